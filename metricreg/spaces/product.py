@@ -1,0 +1,179 @@
+"""Products of metric spaces."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from metricreg._checks import as_floats, overrides
+from metricreg._typing import Array, PointsLike, RandomState
+from metricreg._weights import WeightMatrix
+from metricreg.spaces.base import Averager, Defect, MetricSpace
+
+
+class ProductSpace(MetricSpace):
+    """Several responses at once: d² = Σ scale · d² over the factors.
+
+    Points are NumPy structured arrays with a field for each factor; :meth:`point` makes
+    them. The mean is taken factor by factor, so the scales change distances and scores,
+    but no prediction. A factor may itself be a product.
+
+    Parameters
+    ----------
+    factors : mapping of str to MetricSpace
+        The factors by name.
+    scales : mapping of str to float, or sequence of float, optional
+        A positive weight on each factor's squared distance; 1 where none is given.
+
+    Examples
+    --------
+    >>> space = mr.ProductSpace({"size": mr.Euclidean(), "place": mr.Euclidean(2)})
+    >>> sample = space.point(size=[1, 3], place=[[0, 0], [2, 4]])
+    >>> space.frechet_mean(sample)["place"]
+    array([1., 2.])
+    """
+
+    def __init__(
+        self,
+        factors: Mapping[str, MetricSpace],
+        scales: Mapping[str, float] | Sequence[float] | None = None,
+    ) -> None:
+        if not isinstance(factors, Mapping) or not factors:
+            raise ValueError("`factors` must map at least one name to a MetricSpace.")
+        for name, space in factors.items():
+            if not (isinstance(name, str) and name and isinstance(space, MetricSpace)):
+                raise ValueError(
+                    f"`factors` must map names to MetricSpace instances, got {name!r}: {space!r}."
+                )
+        self.factors = dict(factors)
+        self.scales = scales
+        self._scales = _check_scales(scales, list(factors))
+
+    def point(self, /, **values: PointsLike) -> Array:
+        """Combine points of the factors into points of the product.
+
+        Parameters
+        ----------
+        **values : array_like
+            One point, or a sample, for each factor. Leading axes broadcast.
+
+        Returns
+        -------
+        structured ndarray of shape () or (n,)
+            The point or the sample, with a field for each factor.
+
+        Examples
+        --------
+        >>> space = mr.ProductSpace({"a": mr.Euclidean(), "b": mr.Euclidean(2)})
+        >>> space.point(a=[1, 2, 3], b=np.zeros((3, 2))).shape
+        (3,)
+        """
+        self._check_names(list(values))
+        fields, batches, dtype = {}, {}, []
+        for name, space in self.factors.items():
+            try:
+                fields[name] = field = space._as_points(values[name])
+            except ValueError as error:
+                raise ValueError(f"factor {name!r}: {error}") from None
+            split = field.ndim - space.point_ndim
+            batches[name] = field.shape[:split]
+            dtype.append((name, field.dtype, field.shape[split:]))
+        if len({batch for batch in batches.values() if len(batch) == 1}) > 1:
+            raise ValueError(f"the factors hold different numbers of points: {batches}.")
+        points = np.empty(np.broadcast_shapes(*batches.values()), dtype=dtype)
+        for name, field in fields.items():
+            points[name] = field
+        return points
+
+    def dist(self, a: PointsLike, b: PointsLike) -> Array:  # noqa: D102
+        a, b = self._as_array(a), self._as_array(b)
+        squares = (
+            self._scales[name] * np.square(space.dist(a[name], b[name]))
+            for name, space in self.factors.items()
+        )
+        distances: Array = np.sqrt(sum(squares))
+        return distances
+
+    def check_points(self, points: PointsLike) -> Array:  # noqa: D102
+        array = self._as_array(points)
+        fields = {name: array[name] for name in self.factors}
+        checked = {}
+        for name, space in self.factors.items():
+            try:
+                checked[name] = space.check_points(fields[name])
+            except ValueError as error:
+                raise ValueError(f"factor {name!r}: {error}") from None
+        if any(checked[name] is not fields[name] for name in fields):
+            array = self.point(**checked)
+        return super().check_points(array)
+
+    def geodesic(self, a: PointsLike, b: PointsLike, t: ArrayLike) -> Any:  # noqa: D102
+        a, b = self._as_array(a), self._as_array(b)
+        paths = {name: space.geodesic(a[name], b[name], t) for name, space in self.factors.items()}
+        return self.point(**paths)[()]
+
+    def random_point(self, n_samples: int = 1, random_state: RandomState = None) -> Array:  # noqa: D102
+        rng = np.random.default_rng(random_state)
+        factors = self.factors.items()
+        return self.point(**{name: space.random_point(n_samples, rng) for name, space in factors})
+
+    def _restrictions(self, points: Array) -> Iterator[Defect]:
+        for name, space in self.factors.items():
+            yield ~np.asarray(space.belongs(points[name])), f"lies outside factor {name!r}"
+
+    def _prepare(self, points: Array) -> dict[str, Averager]:
+        return {name: Averager(space, points[name]) for name, space in self.factors.items()}
+
+    def _means(self, points: Array, prepared: dict[str, Averager], weights: WeightMatrix) -> Array:
+        return self.point(**{name: sample.means(weights) for name, sample in prepared.items()})
+
+    def _leaves(self, points: Array) -> Iterator[tuple[tuple[str, ...], MetricSpace, Array]]:
+        if overrides(self, "frechet_mean", MetricSpace):  # that mean may tie the factors together
+            yield from super()._leaves(points)
+            return
+        for name, space in self.factors.items():
+            for path, leaf, sample in space._leaves(points[name]):
+                yield (name, *path), leaf, sample
+
+    def _join(self, parts: dict[tuple[str, ...], Array]) -> Array:
+        if () in parts:
+            return parts[()]
+        fields = {
+            name: space._join({path[1:]: part for path, part in parts.items() if path[0] == name})
+            for name, space in self.factors.items()
+        }
+        return self.point(**fields)
+
+    def _as_array(self, points: PointsLike) -> Array:
+        if isinstance(points, Mapping | pd.DataFrame):
+            return self.point(**{str(name): points[name] for name in points})
+        try:
+            array = np.asarray(points)
+        except ValueError:
+            array = np.empty(0)
+        if array.dtype.names is None:
+            fields = ", ".join(f"{name}=..." for name in self.factors)
+            raise ValueError(f"make the points of a product with `space.point({fields})`.")
+        self._check_names(array.dtype.names)
+        return array
+
+    def _check_names(self, names: Sequence[str]) -> None:
+        if set(names) != set(self.factors):
+            raise ValueError(f"the factors are {list(self.factors)}, got {list(names)}.")
+
+
+def _check_scales(
+    scales: Mapping[str, float] | Sequence[float] | None, names: list[str]
+) -> dict[str, float]:
+    if scales is None:
+        scales = {}
+    if isinstance(scales, Mapping):
+        if unknown := [name for name in scales if name not in names]:
+            raise ValueError(f"`scales` names {unknown}, but the factors are {names}.")
+        scales = [scales.get(name, 1.0) for name in names]
+    values = as_floats(scales, "`scales`")
+    if values.shape != (len(names),) or not np.all(np.isfinite(values) & (values > 0)):
+        raise ValueError(f"`scales` needs a positive number for each of {names}, got {scales!r}.")
+    return dict(zip(names, values.tolist(), strict=True))

@@ -1,0 +1,270 @@
+"""Distributions on the line under the 2-Wasserstein distance."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metricreg._checks import (
+    as_floats,
+    check_choice,
+    check_count,
+    check_grid,
+    check_interval,
+    format_interval,
+)
+from metricreg._typing import Array, RandomState
+from metricreg.spaces import _quantiles
+from metricreg.spaces._density import SmoothDistributions, check_bandwidth, closed_quantiles
+from metricreg.spaces._projection import project_quantiles, steps
+from metricreg.spaces.base import ROUNDING, Defect
+from metricreg.spaces.convex import ConvexSpace
+
+
+class Wasserstein(ConvexSpace):
+    """Distributions on an interval, stored as quantiles, under the 2-Wasserstein distance.
+
+    A point is the vector of quantiles at :attr:`levels`, and the squared distance is the
+    mean squared difference of two such vectors.
+
+    Parameters
+    ----------
+    support : (float, float), default=(-inf, inf)
+        The interval that holds all mass.
+    n_quantiles : int, default=500
+        The number of levels, ν.
+    slope_bounds : (float, float), default=(0, inf)
+        Bounds (M, L) on the slope of a mean's quantile function, so that its density lies
+        between 1/L and 1/M. On a support (a, b) they need M ≤ b − a ≤ L. Observations
+        need not meet them.
+    solver : {"auto", "cvxopt"}, default="auto"
+        ``"auto"`` projects by exact isotonic regression, and calls cvxopt only where the
+        upper slope bound binds. ``"cvxopt"`` always calls it.
+
+    Examples
+    --------
+    >>> space = mr.Wasserstein(n_quantiles=3)
+    >>> quantiles = space.from_samples([[3, 1, 2], [5, 7, 9]])
+    >>> space.frechet_mean(quantiles)
+    array([3. , 4.5, 6. ])
+    """
+
+    point_ndim = 1
+
+    def __init__(
+        self,
+        support: tuple[float, float] = (-np.inf, np.inf),
+        n_quantiles: int = 500,
+        slope_bounds: tuple[float, float] = (0, np.inf),
+        solver: Literal["auto", "cvxopt"] = "auto",
+    ) -> None:
+        self.support = check_interval("support", support, finite=False)
+        self.n_quantiles = check_count("n_quantiles", n_quantiles)
+        self.slope_bounds = _check_slope_bounds(slope_bounds, self.support)
+        check_choice("solver", solver, ("auto", "cvxopt"))
+        self.solver = solver
+        self._point_shape = (self.n_quantiles,)
+        self._norm_weight = 1 / self.n_quantiles
+
+    @property
+    def levels(self) -> Array:
+        """The levels j / (ν + 1) of the quantiles, of shape (n_quantiles,).
+
+        Examples
+        --------
+        >>> mr.Wasserstein(n_quantiles=3).levels
+        array([0.25, 0.5 , 0.75])
+        """
+        return _quantiles.levels(self.n_quantiles)
+
+    def from_samples(self, samples: Iterable[ArrayLike]) -> Array:
+        """Turn samples into points, by inverting each empirical CDF without interpolation.
+
+        Parameters
+        ----------
+        samples : sequence of n array_like
+            One-dimensional samples of any sizes, in any order. An empty one stands for the
+            uniform distribution, which needs a bounded support.
+
+        Returns
+        -------
+        ndarray of shape (n, n_quantiles)
+            The quantiles.
+
+        Examples
+        --------
+        >>> mr.Wasserstein((0, 8), n_quantiles=3).from_samples([[5, 1], []])
+        array([[1., 1., 5.],
+               [2., 4., 6.]])
+        """
+        rows = [self._sorted_sample(sample, row) for row, sample in enumerate(samples)]
+        counts = np.array([len(row) for row in rows], dtype=int)
+        return self._from_sorted(np.concatenate([np.empty(0), *rows]), counts)
+
+    def project(self, q: ArrayLike) -> Array:
+        """Find the nearest quantile vectors within the support and the slope bounds.
+
+        Parameters
+        ----------
+        q : array_like of shape (..., n_quantiles)
+            Any finite vectors.
+
+        Returns
+        -------
+        ndarray of shape (..., n_quantiles)
+            Their projections.
+
+        Examples
+        --------
+        >>> mr.Wasserstein((0, 4), n_quantiles=3).project([2, 1, 5])
+        array([1.5, 1.5, 4. ])
+        """
+        array = self._as_points(q)
+        rows = array.reshape(-1, self.n_quantiles)
+        if not np.isfinite(rows).all():
+            row = np.isfinite(rows).all(axis=1).argmin()
+            raise ValueError(f"cannot project row {row}: it holds NaN or infinity.")
+        always = self.solver == "cvxopt"
+        return project_quantiles(rows, self.support, self.slope_bounds, always).reshape(array.shape)
+
+    def cdf(self, q: ArrayLike, t: ArrayLike) -> Array:
+        """Evaluate distribution functions, linear between the quantiles.
+
+        Parameters
+        ----------
+        q : array_like of shape (..., n_quantiles)
+            Points of the space.
+        t : array_like of shape (m,)
+            Where to evaluate.
+
+        Returns
+        -------
+        ndarray of shape (..., m)
+            The probability of a value up to ``t``.
+
+        Examples
+        --------
+        >>> mr.Wasserstein((0, 4), n_quantiles=3).cdf([1, 2, 3], [0, 1, 2.5])
+        array([0.   , 0.25 , 0.625])
+        """
+        rows, batch = self._as_rows(q)
+        grid, heights = check_grid(t), np.linspace(0, 1, self.n_quantiles + 2)
+        values = [np.interp(grid, knots, heights) for knots in closed_quantiles(rows, self.support)]
+        return np.reshape(values, batch + grid.shape)
+
+    def density(
+        self, q: ArrayLike, t: ArrayLike, bandwidth: float | Literal["auto"] = "auto"
+    ) -> Array:
+        """Evaluate smooth densities, which are non-negative and integrate to 1.
+
+        Parameters
+        ----------
+        q : array_like of shape (..., n_quantiles)
+            Points of the space.
+        t : array_like of shape (m,)
+            Where to evaluate.
+        bandwidth : float or "auto", default="auto"
+            The standard deviation of a Gaussian kernel, reflected at the ends of the
+            support. ``"auto"`` narrows the kernel where the density is high, and chooses its
+            overall width from the noise in each row of quantiles.
+
+        Returns
+        -------
+        ndarray of shape (..., m)
+            The densities, zero outside the support.
+
+        Examples
+        --------
+        >>> space = mr.Wasserstein((0, 4))
+        >>> space.density(4 * space.levels, [0, 2, 4, 5]).round(3)
+        array([0.25, 0.25, 0.25, 0.  ])
+        """
+        rows, batch = self._as_rows(q)
+        smooth = SmoothDistributions(rows, self.support, check_bandwidth("bandwidth", bandwidth))
+        values = smooth.density(check_grid(t))
+        return values.reshape(batch + values.shape[1:])
+
+    def random_point(self, n_samples: int = 1, random_state: RandomState = None) -> Array:  # noqa: D102
+        rng = np.random.default_rng(random_state)
+        powers = np.exp(rng.normal(0, 0.5, (check_count("n_samples", n_samples), 1)))
+        shapes, (low, high) = self.levels**powers, self.support
+        if np.isfinite(high - low):
+            return self.project(low + (high - low) * shapes)
+        start = low if np.isfinite(low) else min(high, 2) - 4
+        return self.project(start + rng.uniform(0, 2, powers.shape) + 2 * shapes)
+
+    def _from_sorted(self, values: Array, counts: Array) -> Array:
+        """Take the quantiles of sorted samples laid end to end."""
+        quantiles = _quantiles.sorted_sample_quantiles(values, counts, self.n_quantiles)
+        if not counts.all():
+            low, high = self.support
+            if not np.isfinite(high - low):
+                raise ValueError(
+                    f"sample {counts.argmin()} is empty. Remove it, or give a bounded `support`, "
+                    "on which an empty sample counts as uniform."
+                )
+            quantiles[counts == 0] = low + (high - low) * self.levels
+        return quantiles
+
+    def _sorted_sample(self, sample: ArrayLike, row: int) -> Array:
+        values = as_floats(sample, f"sample {row}")
+        if values.ndim != 1:
+            raise ValueError(
+                f"sample {row} must be one-dimensional, got shape {values.shape}. "
+                "Pass a list of samples, even for a single one."
+            )
+        if not np.isfinite(values).all():
+            raise ValueError(f"sample {row} holds NaN or infinity.")
+        outside = values[(values < self.support[0]) | (values > self.support[1])]
+        if len(outside):
+            raise ValueError(
+                f"sample {row} holds {outside[0]:g}, outside the support "
+                f"{format_interval(self.support)}."
+            )
+        return np.sort(values)
+
+    def _as_rows(self, q: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        """Check points with any leading axes; give them as exactly ordered rows, and those axes."""
+        array = self._as_points(q)
+        rows = self.check_points(array.reshape(-1, self.n_quantiles))
+        return np.maximum.accumulate(rows, axis=1).clip(*self.support), array.shape[:-1]
+
+    def _slack(self, points: Array) -> Array:
+        """Give the violation that rounding can explain in each row."""
+        ends = points[:, [0, -1]]
+        # Far from the origin, rounding must still be small beside the distribution's width.
+        size, width = np.abs(ends).max(axis=1), np.ptp(ends, axis=1)
+        slack: Array = np.minimum(ROUNDING * (size + width), 1e-3 * width + 1e-12 * size)
+        return slack
+
+    def _defects(self, points: Array) -> Iterator[Defect]:
+        slack = self._slack(points)
+        falls = np.zeros(len(points), dtype=bool)
+        for row in np.flatnonzero((points[:, 1:] < points[:, :-1]).any(axis=1)):
+            falls[row] = (np.maximum.accumulate(points[row]) - points[row]).max() > slack[row]
+        yield falls, "has decreasing quantiles"
+        low, high = self.support
+        outside = (points[:, 0] < low - slack) | (points[:, -1] > high + slack)
+        yield outside, f"has quantiles outside the support {format_interval(self.support)}"
+
+    def _restrictions(self, points: Array) -> Iterator[Defect]:
+        least, most = np.divide(self.slope_bounds, self.n_quantiles + 1)
+        rises, slack = steps(points, self.support), self._slack(points)[:, None]
+        yield ((rises < least - slack) | (rises > most + slack)).any(axis=1), "breaks a slope bound"
+
+
+def _check_slope_bounds(
+    bounds: tuple[float, float], support: tuple[float, float]
+) -> tuple[float, float]:
+    values = as_floats(bounds, "`slope_bounds`")
+    if values.shape != (2,) or not (0 <= values[0] <= values[1] > 0 and values[0] < np.inf):
+        raise ValueError(f"`slope_bounds` must be (M, L) with 0 ≤ M ≤ L and L > 0, got {bounds!r}.")
+    least, most = values.tolist()
+    length = support[1] - support[0]
+    if np.isfinite(length) and not least * (1 - 1e-12) <= length <= most * (1 + 1e-12):
+        raise ValueError(
+            f"no quantile function on {format_interval(support)} meets slope_bounds={bounds!r}: "
+            f"its average slope is {length:g}, which must lie between the two bounds."
+        )
+    return least, most
