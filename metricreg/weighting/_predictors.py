@@ -1,0 +1,171 @@
+"""Checking and encoding predictors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from metricreg._checks import format_label
+from metricreg._typing import Array, Predictors
+
+_NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_TEMPORAL = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
+
+
+def as_table(X: Predictors) -> Any:
+    """Give predictors as a DataFrame or a two-dimensional array; a vector is one predictor."""
+    if isinstance(X, pd.Series | pd.Index):
+        X = X.to_frame()
+    elif isinstance(X, dict):
+        X = pd.DataFrame(X)
+    elif sparse.issparse(X):
+        X = X.toarray()
+    if not isinstance(X, pd.DataFrame):
+        if X is None:
+            raise ValueError("`X` is None; it needs a row of predictors for each response.")
+        try:
+            array = np.asarray(X)
+        except ValueError:
+            raise ValueError("the rows of `X` have unequal lengths.") from None
+        if isinstance(X, np.ma.MaskedArray):
+            array = np.where(X.mask, np.nan, array)
+        elif array.dtype.kind in "US":  # keep the numbers in rows that also hold text
+            array = np.asarray(X, dtype=object)
+        X = array.reshape(-1, 1) if array.ndim < 2 else array
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"`X` needs at least one row and one column, got shape {X.shape}.")
+    return X
+
+
+def take_rows(table: Any, rows: Array | slice) -> Any:
+    """Select rows of a table by position."""
+    return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Predictors split into numeric values (n, p) and category codes (n, c)."""
+
+    numeric: Array
+    codes: Array
+
+
+class Encoder:
+    """Remembers the training columns: their names, which are categorical, and their levels."""
+
+    def __init__(self, X: Predictors) -> None:
+        table = as_table(X)
+        self.named = isinstance(table, pd.DataFrame) and _has_names(table)
+        self.columns: list[Any] = list(table.columns if self.named else range(table.shape[1]))
+        if len(set(self.columns)) < len(self.columns):
+            repeated = next(name for name in self.columns if self.columns.count(name) > 1)
+            raise ValueError(f"`X` has more than one column named {repeated!r}.")
+        self.levels: dict[Any, pd.Index] = {}
+        for name, column in self._columns(table):
+            if _is_categorical(name, column):
+                seen = pd.unique(np.asarray(column, dtype=object))
+                self.levels[name] = pd.Index(sorted(seen, key=str), dtype=object)
+        self.numeric_columns = [name for name in self.columns if name not in self.levels]
+
+    def align(self, X: Predictors) -> Any:
+        """Give the training columns of ``X`` in their order: by name, if both have names."""
+        table = as_table(X)
+        if self.named and isinstance(table, pd.DataFrame) and _has_names(table):
+            if missing := [name for name in self.columns if name not in table.columns]:
+                raise ValueError(
+                    f"`X` lacks the columns {missing}, which the model was fitted with; "
+                    f"it has {list(table.columns)}."
+                )
+            if list(table.columns) != self.columns:
+                table = table[self.columns]
+        if table.shape[1] != len(self.columns):
+            raise ValueError(
+                f"`X` has shape {table.shape}, but the model was fitted with "
+                f"{len(self.columns)} columns. Give a row for each prediction."
+            )
+        return table
+
+    def encode(self, X: Predictors, *, allow_unseen: bool = False) -> Encoded:
+        """Check and convert predictors. Unseen categories, if allowed, get the code -1."""
+        table = self.align(X)
+        numeric = np.empty((len(table), len(self.numeric_columns)))
+        codes = np.empty((len(table), len(self.levels)), dtype=int)
+        numeric_slots, code_slots = iter(numeric.T), iter(codes.T)
+        for name, column in self._columns(table):
+            _refuse(table, name, np.asarray(pd.isna(column)), "a missing value (NaN, NaT or None)")
+            if name in self.levels:
+                values, slot = np.asarray(column, dtype=object), next(code_slots)
+                lookup = {level: code for code, level in enumerate(self.levels[name])}
+                slot[:] = [lookup.get(value, -1) for value in values]
+                if slot.min() < 0 and not allow_unseen:
+                    unseen, known = values[slot.argmin()], list(self.levels[name][:20])
+                    what = f"the category {unseen!r}, unseen in training (known: {known}),"
+                    _refuse(table, name, slot < 0, what)
+            else:
+                slot = next(numeric_slots)
+                slot[:] = _as_numbers(name, column)
+                _refuse(table, name, ~np.isfinite(slot), "infinity")
+        return Encoded(numeric, codes)
+
+    def design(self, encoded: Encoded) -> Array:
+        """Give the numeric columns, then an indicator for every level of each categorical one."""
+        pairs = zip(encoded.codes.T, self.levels.values(), strict=True)
+        indicators = [codes[:, None] == np.arange(len(levels)) for codes, levels in pairs]
+        return np.hstack([encoded.numeric, *indicators])
+
+    def frame(self, X: Predictors) -> pd.DataFrame:
+        """Give a copy of ``X`` as a DataFrame with the training columns' names."""
+        table = self.align(X)
+        names = self.columns
+        if not self.named:
+            names = ["x"] if len(names) == 1 else [f"x{column}" for column in names]
+        if isinstance(table, pd.DataFrame):
+            return table.set_axis(names, axis=1).copy()
+        return pd.DataFrame(table, columns=names, copy=True).infer_objects()
+
+    def _columns(self, table: Any) -> Iterator[tuple[Any, Any]]:
+        is_frame = isinstance(table, pd.DataFrame)
+        columns = (column for _, column in table.items()) if is_frame else table.T
+        return zip(self.columns, columns, strict=True)
+
+
+def _has_names(table: pd.DataFrame) -> bool:
+    return list(table.columns) != list(range(table.shape[1]))
+
+
+def _is_categorical(name: Any, column: Any) -> bool:
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind in _TEMPORAL or kind == "complex":
+        raise ValueError(
+            f"column {name!r} of `X` holds {kind} values. Convert it to real numbers, such as "
+            "days since the start, or to categories."
+        )
+    if kind.startswith("mixed") and kind not in _NUMERIC:
+        text = np.array([isinstance(value, str) for value in column])
+        if text.any():
+            raise ValueError(
+                f"column {name!r} of `X` mixes text ({np.asarray(column)[text][0]!r} in row "
+                f"{text.argmax()}) with other values. Convert it to numbers or to categories."
+            )
+    return kind not in _NUMERIC
+
+
+def _as_numbers(name: Any, column: Any) -> Array:
+    kind = pd.api.types.infer_dtype(np.asarray(column), skipna=True)
+    if kind not in _NUMERIC:
+        raise ValueError(
+            f"column {name!r} of `X` was numeric in training, but holds {kind} values."
+        )
+    return np.asarray(column, dtype=float)
+
+
+def _refuse(table: Any, name: Any, faulty: Array, what: str) -> None:
+    if faulty.any():
+        row = int(faulty.argmax())
+        label = format_label(table.index[row]) if isinstance(table, pd.DataFrame) else str(row)
+        where = f"row {row}" if label == str(row) else f"row {row} ({label})"
+        more = f", and in {faulty.sum() - 1} more" if faulty.sum() > 1 else ""
+        raise ValueError(f"column {name!r} of `X` has {what} in {where}{more}.")

@@ -1,0 +1,212 @@
+"""Kernel weights."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from metricreg._checks import check_choice, warn
+from metricreg._typing import Array, Predictors
+from metricreg._weights import Block, WeightMatrix
+from metricreg.weighting._kernels import KERNELS
+from metricreg.weighting._predictors import Encoded
+from metricreg.weighting._stratum import Stratum
+from metricreg.weighting.base import Loss, StructuredWeighting
+
+_WIDEST = 2.5  # candidate bandwidth in spreads; about twice the range of uniform data
+_STEP = 1.7  # ratio of neighbouring candidates
+_ISOLATED = 10  # a row this many times further from its neighbours than is usual is not scored
+
+
+class LocalWeighting(StructuredWeighting):
+    """The weights of local linear, or local constant, kernel regression.
+
+    Numeric predictors share a product kernel. Categorical ones must match exactly.
+
+    Where a window holds too few distinct points to determine the fit, it is widened at that
+    place alone, until the fit is determined and stable. If you fixed the bandwidth, a warning
+    says so.
+
+    Parameters
+    ----------
+    bandwidth : "cv", float, sequence of float or mapping, default="cv"
+        The half-width of the window in the predictors' units; for the Gaussian kernel, its
+        standard deviation. Give one number for all numeric predictors, or one each, in order
+        or by name. With ``"cv"`` the regression chooses it by leave-one-out cross-validation.
+    kernel : str, default="epanechnikov"
+        Or ``"gaussian"``, ``"uniform"``, ``"triangular"``, ``"biweight"`` (also
+        ``"quartic"``), ``"triweight"``, ``"tricube"`` or ``"cosine"``.
+    degree : {0, 1}, default=1
+        1 is local linear. 0 is Nadaraya–Watson, whose weights are never negative.
+
+    Attributes
+    ----------
+    bandwidth_ : float or ndarray of shape (p,)
+        The bandwidth in use: a float if there is one numeric predictor.
+
+    Examples
+    --------
+    >>> weighting = mr.LocalWeighting(bandwidth=2.0).fit([0, 1, 2, 3, 4])
+    >>> weighting.weights([2]).round(2) + 0
+    array([[0. , 0.3, 0.4, 0.3, 0. ]])
+    """
+
+    def __init__(
+        self,
+        bandwidth: Literal["cv"] | float | Sequence[float] | Mapping[str, float] = "cv",
+        kernel: str = "epanechnikov",
+        degree: int = 1,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.kernel = kernel
+        self.degree = degree
+
+    def fit(self, X: Predictors, y: Any = None) -> Self:  # noqa: D102
+        check_choice("kernel", self.kernel, KERNELS)
+        check_choice("degree", self.degree, (0, 1))
+        super().fit(X)
+        self._strata = {
+            key: Stratum(rows, self._train.numeric[rows], KERNELS[self.kernel], self.degree)
+            for key, rows in _groups(self._train.codes)
+        }
+        self.__dict__.pop("bandwidth_", None)
+        if not self._wants_tuning():
+            self._choose(_check_bandwidth(self.bandwidth, self._encoder.numeric_columns), 1.0)
+        return self
+
+    def _structured(self, new: Encoded) -> WeightMatrix:
+        if not hasattr(self, "bandwidth_"):
+            raise NotFittedError(
+                'bandwidth="cv" needs responses: fit this weighting as part of a regression, '
+                "or give a number."
+            )
+        for key, rows in _groups(new.codes):
+            if key not in self._strata:
+                levels = self._encoder.levels.items()
+                named = {
+                    name: values[code] for (name, values), code in zip(levels, key, strict=True)
+                }
+                raise ValueError(
+                    f"row {rows[0]} of `X` has the categories {named}, a combination unseen in "
+                    "training. Local weights match categories exactly."
+                )
+        return self._weights_at(new, np.atleast_1d(self.bandwidth_))
+
+    def _weights_at(
+        self, new: Encoded, bandwidth: Array, omit: Array | None = None
+    ) -> WeightMatrix:
+        automatic = self._wants_tuning()
+        silent = automatic
+
+        def blocks() -> Iterator[Block]:
+            nonlocal silent
+            widened: list[int] = []
+            for key, rows in _groups(new.codes):
+                for chosen, columns, weights, wider in self._strata[key].blocks(
+                    new.numeric[rows],
+                    bandwidth,
+                    stabilise=automatic,
+                    omit=None if omit is None else omit[rows],
+                ):
+                    if wider:
+                        widened.extend(rows[chosen])
+                    yield rows[chosen], columns, weights
+            if widened and not silent:
+                silent = True
+                warn(
+                    f"bandwidth={self.bandwidth!r} leaves too few distinct training points near "
+                    f"{len(widened)} of the {len(new.codes)} rows of `X` (the first is row "
+                    f"{min(widened)}), so the window was widened there. Use a larger bandwidth, "
+                    'or "cv".'
+                )
+
+        return WeightMatrix((len(new.codes), len(self.X_)), blocks)
+
+    def _covers(self, X: Predictors) -> Array:
+        codes = self._encoder.encode(X, allow_unseen=True).codes
+        return np.array([tuple(key) in self._strata for key in codes.tolist()])
+
+    def _wants_tuning(self) -> bool:
+        return isinstance(self.bandwidth, str) and self.bandwidth == "cv"
+
+    def _choose(self, value: Any, fraction: float) -> None:
+        # The best bandwidth shrinks as n^(-1 / (4 + p)).
+        bandwidth = np.atleast_1d(value) * fraction ** (1 / (4 + np.size(value)))
+        self.bandwidth_ = float(bandwidth[0]) if len(bandwidth) == 1 else bandwidth
+
+    def _search(self, loss: Loss) -> Array:
+        """Search multiples of the predictors' spreads, on ever finer logarithmic grids."""
+        p = self._train.numeric.shape[1]
+        if not p:
+            return np.empty(0)
+        spread = _spread(self._train.numeric)
+        unit = spread / KERNELS[self.kernel].radius
+        rows, narrowest = self._scorable(spread)
+        if not len(rows):
+            return _WIDEST * unit
+        held_out = Encoded(self._train.numeric[rows], self._train.codes[rows])
+        depth = np.floor(np.log(_WIDEST / max(narrowest, _WIDEST / 500)) / np.log(_STEP) + 1e-6)
+        losses: dict[tuple[float, ...], float] = {}
+
+        def best_of(candidates: list[Array]) -> Array:
+            """Score candidates, given as steps down from the widest; ties go to the wider."""
+            for steps in np.clip(candidates, 0, max(depth, 0)):
+                if tuple(steps) not in losses:
+                    bandwidth = _WIDEST * unit / _STEP**steps
+                    losses[tuple(steps)] = loss(self._weights_at(held_out, bandwidth, rows), rows)
+            least = min(losses.values())
+            return np.array(min(steps for steps, value in losses.items() if value <= least + 1e-10))
+
+        best = best_of([np.full(p, step) for step in np.arange(max(depth, 0) + 1)])
+        if p in (2, 3):  # with more, a search for each costs too much and overfits
+            for _, axis in product(range(2), np.eye(p)):
+                best = best_of([best + move * axis for move in (-3, -1, 1)])
+        for move in (0.5, 0.25):
+            best = best_of([best - move, best + move])
+        chosen: Array = _WIDEST * unit / _STEP**best
+        return chosen
+
+    def _scorable(self, spread: Array) -> tuple[Array, float]:
+        """Find the rows worth predicting from the others, and the narrowest useful window."""
+        strata = [stratum for stratum in self._strata.values() if len(stratum.rows) > 1]
+        if not strata:
+            return np.empty(0, dtype=int), _WIDEST
+        rows = np.concatenate([stratum.rows for stratum in strata])
+        distances = np.concatenate([stratum.neighbour_distances(spread) for stratum in strata])
+        usual = float(np.quantile(distances, 0.75)) or float(distances.max())
+        return rows[distances <= _ISOLATED * usual * (1 + 1e-6)], usual
+
+
+def _groups(codes: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Group rows by their combination of categories."""
+    if not codes.shape[1]:
+        yield (), np.arange(len(codes))
+        return
+    order = np.lexsort(codes.T)
+    starts = np.flatnonzero(np.diff(codes[order], axis=0).any(axis=1)) + 1
+    for rows in np.split(order, starts):
+        yield tuple(codes[rows[0]].tolist()), rows
+
+
+def _spread(values: Array) -> Array:
+    """Measure each column's scale, in a way that an outlier does not move."""
+    low = np.quantile(values, 0.1, axis=0, method="higher")
+    central = np.quantile(values, 0.9, axis=0, method="lower") - low
+    whole = np.ptp(values, axis=0)
+    return np.where(central > 0, central, np.where(whole > 0, whole, 1.0))
+
+
+def _check_bandwidth(bandwidth: Any, columns: list[Any]) -> Array:
+    if isinstance(bandwidth, Mapping) and set(bandwidth) == set(columns):
+        bandwidth = [bandwidth[name] for name in columns]
+    values = np.asarray(bandwidth)
+    if values.dtype.kind not in "iuf" or values.shape not in ((), (1,), (len(columns),)):
+        raise ValueError(
+            f'`bandwidth` must be "cv", a number, or a number for each numeric column {columns}; '
+            f"got {bandwidth!r}."
+        )
+    if not np.all(np.isfinite(values) & (values > 0)):
+        raise ValueError(f"`bandwidth` must be positive and finite, got {bandwidth!r}.")
+    return np.broadcast_to(values, len(columns)).astype(float)
