@@ -1,0 +1,26 @@
+"""Fréchet regression for responses in metric spaces, and Cox point process regression."""
+
+from metricreg import datasets
+from metricreg.cox import CoxProcessRegression, EventSample, Intensities, IntensitySpace
+from metricreg.regression import FrechetRegression
+from metricreg.spaces import ConvexSpace, Euclidean, MetricSpace, ProductSpace, Wasserstein
+from metricreg.weighting import GlobalWeighting, LocalWeighting, Weighting
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvexSpace",
+    "CoxProcessRegression",
+    "Euclidean",
+    "EventSample",
+    "FrechetRegression",
+    "GlobalWeighting",
+    "Intensities",
+    "IntensitySpace",
+    "LocalWeighting",
+    "MetricSpace",
+    "ProductSpace",
+    "Wasserstein",
+    "Weighting",
+    "datasets",
+]

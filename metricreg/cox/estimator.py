@@ -1,0 +1,217 @@
+"""Cox point process regression: the engine, on the space of intensities."""
+
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from metricreg._checks import format_interval
+from metricreg._typing import Array, Predictors
+from metricreg._weights import WeightMatrix
+from metricreg.cox._replicates import Replicates, check_labels
+from metricreg.cox.intensities import Intensities
+from metricreg.cox.space import IntensitySpace
+from metricreg.regression._selection import is_constant
+from metricreg.regression.engine import (
+    FrechetRegression,
+    check_lengths,
+    describe_features,
+    r_squared,
+)
+from metricreg.spaces._density import check_bandwidth
+from metricreg.weighting._predictors import as_table
+from metricreg.weighting.base import Weighting
+
+
+class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Regression of a point process's intensity on predictors (Gajardo & Müller, 2022).
+
+    Each replicate becomes a point of :class:`IntensitySpace`: its count and its sample
+    quantiles. :class:`FrechetRegression` does the rest.
+
+    Parameters
+    ----------
+    weighting : Weighting, optional
+        How predictors become weights; :class:`GlobalWeighting` by default.
+    n_quantiles : int, default=500
+        The number of quantiles that describe a shape.
+    slope_bounds : (float, float), default=(0, inf)
+        Bounds (M, L) on the slope of the fitted quantile functions, in units of time: the
+        density stays between 1/L and 1/M. The window's length must lie between them.
+    density_bandwidth : float or "auto", default="auto"
+        The standard deviation, in units of time, of the Gaussian kernel that turns quantiles
+        into densities. ``"auto"`` narrows it where the density is high, and chooses its
+        overall width for each curve.
+
+    Attributes
+    ----------
+    space_ : IntensitySpace
+        The space of the responses.
+    weighting_ : dict
+        The fitted weightings of ``"factor"`` and ``"shape"``.
+    bandwidth_ : dict or None
+        Their bandwidths; None for a weighting without one.
+    mean_count_ : float
+        The mean number of events in a training replicate.
+    n_features_in_ : int
+        The number of predictors.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if ``X`` had any.
+
+    Examples
+    --------
+    >>> X, events = mr.datasets.load_flight_delays()
+    >>> model = mr.CoxProcessRegression().fit(X[["day_type"]], events)
+    >>> model.predict(["Mon-Thu", "Saturday"]).factor.round()
+    array([88., 45.])
+    """
+
+    def __init__(
+        self,
+        weighting: Weighting | None = None,
+        n_quantiles: int = 500,
+        slope_bounds: tuple[float, float] = (0, np.inf),
+        density_bandwidth: float | Literal["auto"] = "auto",
+    ) -> None:
+        self.weighting = weighting
+        self.n_quantiles = n_quantiles
+        self.slope_bounds = slope_bounds
+        self.density_bandwidth = density_bandwidth
+
+    def fit(self, X: Predictors, events: Replicates) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n,) or (n, p)
+            A row of predictors for each replicate. If the rows are labelled by date, the labels
+            must equal ``events.index``.
+        events : EventSample
+            The n replicates.
+
+        Returns
+        -------
+        self
+            The fitted model.
+
+        Examples
+        --------
+        >>> events = mr.EventSample([[8, 17], [9, 12, 18, 19]], window=(0, 24))
+        >>> mr.CoxProcessRegression().fit([0, 1], events).mean_count_
+        3.0
+        """
+        _check_pair(X, events)
+        if not events.counts.any():
+            raise ValueError("there are no events at all: every replicate is empty.")
+        bandwidth = check_bandwidth("density_bandwidth", self.density_bandwidth)
+        space = IntensitySpace(events.window, self.n_quantiles, self.slope_bounds)
+        points = space.point(factor=events.counts, shape=events._quantiles(self.n_quantiles))
+        engine = FrechetRegression(space, self.weighting)._fit(X, points)
+
+        self._engine, self._counts, self._unit = engine, events.counts, events.unit
+        self._density_bandwidth = bandwidth
+        self.space_, self.mean_count_ = space, float(events.counts.mean())
+        self.weighting_, self.bandwidth_ = engine.weighting_, engine.bandwidth_
+        describe_features(self, engine._encoder)
+        return self
+
+    def predict(self, X: Predictors) -> Intensities:
+        """Predict intensity curves.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (k,) or (k, p)
+            Where to predict. Named columns are matched by name.
+
+        Returns
+        -------
+        Intensities
+            k curves.
+
+        Examples
+        --------
+        >>> events = mr.EventSample([[8, 17], [9, 12, 18, 19]], window=(0, 24))
+        >>> mr.CoxProcessRegression().fit([0, 1], events).predict([0.5]).factor
+        array([3.])
+        """
+        check_is_fitted(self, "space_")
+        table = self._engine._table(X)
+        weights = self._engine._weights(table)
+        factor, quantiles = (
+            part.sample.means(weights[path]) for path, part in self._engine._parts.items()
+        )
+        return Intensities(
+            factor,
+            quantiles,
+            window=self.space_.window,
+            unit=self._unit,
+            predictors=self._engine._encoder.frame(table),
+            mean_count=self.mean_count_,
+            bandwidth=self._density_bandwidth,
+            resolution=_resolution(weights["shape",], self._counts),
+        )
+
+    def score(self, X: Predictors, events: Replicates) -> float:
+        """Compute the mean of the factor's and the shape's Fréchet R².
+
+        Unlike one R² for both, this does not depend on the unit of time. A part that does not
+        vary among the replicates is left out.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n,) or (n, p)
+            The predictors.
+        events : EventSample
+            The n replicates, on the training window.
+
+        Returns
+        -------
+        float
+            At most 1.
+
+        Examples
+        --------
+        >>> events = mr.EventSample([[8, 17], [9, 12, 18, 19]], window=(0, 24))
+        >>> round(mr.CoxProcessRegression().fit([0, 1], events).score([0, 1], events), 1)
+        1.0
+        """
+        check_is_fitted(self, "space_")
+        _check_pair(X, events)
+        if events.window != self.space_.window:
+            raise ValueError(
+                f"the events have the window {format_interval(events.window)}, but the model was "
+                f"fitted on {format_interval(self.space_.window)}."
+            )
+        fitted = self.predict(X)
+        parts = [
+            (self.space_.factors["factor"], events.counts.astype(float), fitted.factor),
+            (
+                self.space_.factors["shape"],
+                events._quantiles(self.space_.n_quantiles),
+                fitted.quantiles,
+            ),
+        ]
+        varying = [part for part in parts if not is_constant(part[1])]
+        return float(np.mean([r_squared(*part) for part in varying or parts]))
+
+
+def _check_pair(X: Predictors, events: object) -> None:
+    if not isinstance(events, Replicates):
+        raise TypeError(
+            f"`events` must be an EventSample, got {type(events).__name__}. Make one with "
+            "EventSample(times, window) or EventSample.from_timestamps(stamps)."
+        )
+    table = as_table(X)
+    check_lengths(table, events)
+    if isinstance(table, pd.DataFrame):
+        check_labels(table.index, events.index, "`X`")
+
+
+def _resolution(weights: WeightMatrix, counts: Array) -> Array:
+    """Give each prediction's effective number of events, and its replicates' typical count."""
+    inverse = np.divide(1, counts, out=np.zeros(len(counts)), where=counts > 0)
+    noise, total = weights.squared_dot(np.column_stack([inverse, np.ones(len(counts))])).T
+    noise = np.maximum(noise, 1e-12)
+    return np.column_stack([1 / noise, total / noise])

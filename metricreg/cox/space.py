@@ -1,0 +1,47 @@
+"""The space of intensity functions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from metricreg._checks import check_interval
+from metricreg.spaces import Euclidean, ProductSpace, Wasserstein
+
+
+class IntensitySpace(ProductSpace):
+    """Intensity functions on a window, as a factor times a shape.
+
+    The ``factor`` is the expected number of events, a non-negative Euclidean scalar. The
+    ``shape`` is their distribution over the window, a point of :class:`Wasserstein`.
+
+    Parameters
+    ----------
+    window : (float, float)
+        The period of observation.
+    n_quantiles : int, default=500
+        As for :class:`Wasserstein`.
+    slope_bounds : (float, float), default=(0, inf)
+        As for :class:`Wasserstein`.
+    scales : mapping of str to float, optional
+        As for :class:`ProductSpace`.
+
+    Examples
+    --------
+    >>> space = mr.IntensitySpace((0, 24), n_quantiles=2)
+    >>> early = space.point(factor=10, shape=[6, 12])
+    >>> late = space.point(factor=13, shape=[10, 16])
+    >>> float(space.dist(early, late))
+    5.0
+    """
+
+    def __init__(
+        self,
+        window: tuple[float, float],
+        n_quantiles: int = 500,
+        slope_bounds: tuple[float, float] = (0, np.inf),
+        scales: Mapping[str, float] | None = None,
+    ) -> None:
+        self.window = check_interval("window", window, finite=True)
+        self.n_quantiles, self.slope_bounds = n_quantiles, slope_bounds
+        self._shapes = Wasserstein(self.window, n_quantiles, slope_bounds)
+        super().__init__({"factor": Euclidean(lower=0), "shape": self._shapes}, scales)

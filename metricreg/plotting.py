@@ -1,0 +1,86 @@
+"""What the ``plot`` methods share. Matplotlib is imported only when something is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from metricreg._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__: list[str] = []
+
+_MAX_LEGEND = 8  # more curves than this get a colour bar
+
+
+def _draw_curves(
+    t: Array, curves: Array, predictors: pd.DataFrame, ax: "Axes | None", **style: Any
+) -> "Axes":
+    """Draw curves (k, m), and a key that tells their predictors apart."""
+    import matplotlib.pyplot as plt
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+    if ax is None:
+        _, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+    varying = predictors.loc[:, predictors.nunique() > 1]
+    shown = varying if varying.shape[1] else predictors
+    title = ", ".join(map(str, shown.columns))
+    one_number = shown.shape[1] == 1 and shown.dtypes.iloc[0].kind in "iuf"
+    colours = None
+    if len(curves) > _MAX_LEGEND and (one_number or len(shown.drop_duplicates()) > _MAX_LEGEND):
+        values = shown.iloc[:, 0].to_numpy(float) if one_number else np.arange(len(curves))
+        # Blue to red, as in the paper, but through purple: a pale middle would vanish on white.
+        blue_red = LinearSegmentedColormap.from_list("blue_red", ["#1f6fd0", "#9a5fb0", "#e0301e"])
+        scale = ScalarMappable(Normalize(values.min(), values.max()), blue_red)
+        ax.figure.colorbar(scale, ax=ax, label=title if one_number else "Row of the predictors")
+        colours = scale.to_rgba(values)
+
+    first_with_label: dict[str, Any] = {}
+    for row, key in enumerate(shown.itertuples(index=False)):
+        label = ", ".join(
+            f"{value:.6g}" if isinstance(value, float) else str(value) for value in key
+        )
+        defaults: dict[str, Any] = {"label": label}
+        if colours is not None:
+            defaults = {"color": colours[row], "linewidth": 1}
+        elif label in first_with_label:
+            defaults = {"color": first_with_label[label].get_color()}
+        (line,) = ax.plot(t, curves[row], **(defaults | _full_names(style)))
+        first_with_label.setdefault(label, line)
+    if colours is None:
+        ax.legend(title=title, frameon=False)
+    return ax
+
+
+def _full_names(style: dict[str, Any]) -> dict[str, Any]:
+    """Spell out aliases such as ``lw``, so that they replace our defaults."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return normalize_kwargs(style, Line2D)
+
+
+def _label_time_axis(ax: "Axes", window: tuple[float, float], unit: str | None) -> None:
+    """Label the horizontal axis; a day or a week of hours gets round ticks."""
+    from matplotlib.ticker import MultipleLocator
+
+    ax.set(xlim=window, xlabel=f"Time ({unit})" if unit else "Time")
+    length = window[1] - window[0]
+    if unit == "hours" and length in (24, 168):
+        ax.xaxis.set_major_locator(MultipleLocator(4 if length == 24 else 24))
+    if unit == "hours" and length == 24 and window[1] > 24:  # a day that runs past midnight
+        ax.xaxis.set_major_formatter(lambda hour, _: f"{hour % 24:g}")
+        ax.set_xlabel("Time of day (hours)")
+
+
+def _label_intensity_axes(ax: "Axes", window: tuple[float, float], unit: str | None) -> None:
+    """Label both axes of a plot of intensities, and start the vertical one at zero."""
+    _label_time_axis(ax, window, unit)
+    ax.set_ylabel(f"Intensity (events per {unit.removesuffix('s') if unit else 'unit of time'})")
+    if ax.get_yscale() == "linear":
+        ax.update_datalim([(window[0], 0)])
+        ax.lines[-1].sticky_edges.y.append(0)
+        ax.autoscale_view()
