@@ -1,0 +1,39 @@
+"""Sphinx configuration. The build runs the tutorials, and needs no network."""
+
+import metricreg
+
+project = "metricreg"
+copyright = "The metricreg developers"
+release = metricreg.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "literal"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+numpydoc_attributes_as_param_list = True
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "tutorials",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "write_computation_times": False,
+    "show_signature": False,
+    "capture_repr": ("_repr_html_", "__repr__"),
+    "ignore_repr_types": r"matplotlib\.|metricreg\..*Regression",
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "metricreg"
+html_show_sourcelink = False
+html_sidebars = {"index": []}
+html_theme_options = {"secondary_sidebar_items": []}  # leaves room for lines of code

@@ -1,0 +1,23 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+README = Path(__file__).resolve().parents[1] / "README.md"
+
+
+def run(code, cwd=None):
+    command = [sys.executable, "-W", "error", "-c", code]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=True).stdout
+
+
+def test_import_loads_no_heavy_or_optional_package():
+    loaded = run("import sys, metricreg; print(*sys.modules)").split()
+    assert "metricreg.cox" in loaded
+    assert not {"geomstats", "cvxopt", "matplotlib", "dask", "pooch", "openpyxl"} & set(loaded)
+
+
+def test_readme_usage_runs(tmp_path):
+    usage = re.search(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[1]
+    run(f"import matplotlib; matplotlib.use('Agg')\n{usage}", cwd=tmp_path)
+    assert (tmp_path / "flight_delays.png").stat().st_size > 10_000
