@@ -3,11 +3,12 @@
 from metricreg import datasets
 from metricreg.cox import CoxProcessRegression, EventSample, Intensities, IntensitySpace
 from metricreg.regression import FrechetRegression
-from metricreg.spaces import ConvexSpace, Euclidean, MetricSpace, ProductSpace, Wasserstein
-from metricreg.weighting import GlobalWeighting, LocalWeighting, Weighting
+from metricreg.spaces import *  # noqa: F403
+from metricreg.weighting import *  # noqa: F403
 
 __version__ = "0.1.0"
 
+# ruff: noqa: F405
 __all__ = [
     "ConvexSpace",
     "CoxProcessRegression",
