@@ -45,6 +45,14 @@ def take_rows(table: Any, rows: Array | slice) -> Any:
     return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]
 
 
+def central_range(values: Array) -> Array:
+    """Measure each column's scale, in a way that an outlier does not move."""
+    low = np.quantile(values, 0.1, axis=0, method="higher")
+    central = np.quantile(values, 0.9, axis=0, method="lower") - low
+    whole = np.ptp(values, axis=0)
+    return np.where(central > 0, central, np.where(whole > 0, whole, 1.0))
+
+
 @dataclass(frozen=True)
 class Encoded:
     """Predictors split into numeric values (n, p) and category codes (n, c)."""

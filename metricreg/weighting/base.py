@@ -1,11 +1,12 @@
 """The contract of a weighting."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any, Self, TypeAlias
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from metricreg._checks import overrides
@@ -15,6 +16,20 @@ from metricreg.weighting._predictors import Encoded, Encoder, as_table, take_row
 
 # The error of predicting some training rows with the given leave-one-out weights.
 Loss: TypeAlias = Callable[[WeightMatrix, Array], float]
+
+_Candidate = TypeVar("_Candidate")
+
+
+@dataclass(frozen=True)
+class Responses:
+    """All that a weighting can know of the n training responses.
+
+    ``squared_dist(i)`` gives the squared distances (n,) to response i. ``keys`` (n,) sort the
+    responses in a way that has no meaning, but follows from their values alone.
+    """
+
+    squared_dist: Callable[[int], Array]
+    keys: Array
 
 
 class Weighting(BaseEstimator, ABC):  # type: ignore[misc]
@@ -132,7 +147,16 @@ class Weighting(BaseEstimator, ABC):  # type: ignore[misc]
             return np.ones(len(X), dtype=bool)
         return np.asarray((self._encoder.encode(X, allow_unseen=True).codes >= 0).all(axis=1))
 
-    # A weighting with a parameter to cross-validate overrides these three.
+    # A weighting that learns from the responses overrides these two.
+
+    def _wants_responses(self) -> bool:
+        return False
+
+    def _learn(self, responses: Responses) -> None:
+        """Finish the fit that :meth:`fit` began."""
+        raise NotImplementedError
+
+    # A weighting with a parameter to cross-validate overrides these four.
 
     def _wants_tuning(self) -> bool:
         return False
@@ -144,6 +168,11 @@ class Weighting(BaseEstimator, ABC):  # type: ignore[misc]
     def _choose(self, value: Any, fraction: float) -> None:
         """Adopt a value that was best for ``fraction`` of the training rows."""
         raise NotImplementedError
+
+    def _frozen(self) -> Self:
+        """Give an unfitted clone that keeps the value chosen, so that refits skip the search."""
+        frozen: Self = clone(self)
+        return frozen
 
 
 class StructuredWeighting(Weighting):
@@ -159,6 +188,12 @@ class StructuredWeighting(Weighting):
         if overrides(self, "weights", StructuredWeighting):
             return super()._matrix(X, n_train)
         return self._structured(self._encoded(X))
+
+
+def least(losses: Mapping[_Candidate, float]) -> list[_Candidate]:
+    """List the candidates whose loss is the least, up to rounding."""
+    bound = min(losses.values()) + 1e-10
+    return [candidate for candidate, value in losses.items() if value <= bound]
 
 
 def _check_block(name: str, block: Array, rows: Array, n_train: int) -> None:

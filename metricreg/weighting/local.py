@@ -11,9 +11,9 @@ from metricreg._checks import check_choice, warn
 from metricreg._typing import Array, Predictors
 from metricreg._weights import Block, WeightMatrix
 from metricreg.weighting._kernels import KERNELS
-from metricreg.weighting._predictors import Encoded
+from metricreg.weighting._predictors import Encoded, central_range
 from metricreg.weighting._stratum import Stratum
-from metricreg.weighting.base import Loss, StructuredWeighting
+from metricreg.weighting.base import Loss, StructuredWeighting, least
 
 _WIDEST = 2.5  # candidate bandwidth in spreads; about twice the range of uniform data
 _STEP = 1.7  # ratio of neighbouring candidates
@@ -53,6 +53,10 @@ class LocalWeighting(StructuredWeighting):
     array([[0. , 0.3, 0.4, 0.3, 0. ]])
     """
 
+    # Set on frozen copies alone, and passed on to their clones.
+    _was_tuned = False
+    _silent = False
+
     def __init__(
         self,
         bandwidth: Literal["cv"] | float | Sequence[float] | Mapping[str, float] = "cv",
@@ -77,11 +81,7 @@ class LocalWeighting(StructuredWeighting):
         return self
 
     def _structured(self, new: Encoded) -> WeightMatrix:
-        if not hasattr(self, "bandwidth_"):
-            raise NotFittedError(
-                'bandwidth="cv" needs responses: fit this weighting as part of a regression, '
-                "or give a number."
-            )
+        bandwidth = self._bandwidth()
         for key, rows in _groups(new.codes):
             if key not in self._strata:
                 levels = self._encoder.levels.items()
@@ -92,13 +92,21 @@ class LocalWeighting(StructuredWeighting):
                     f"row {rows[0]} of `X` has the categories {named}, a combination unseen in "
                     "training. Local weights match categories exactly."
                 )
-        return self._weights_at(new, np.atleast_1d(self.bandwidth_))
+        return self._weights_at(new, np.atleast_1d(bandwidth))
+
+    def _bandwidth(self) -> Any:
+        if not hasattr(self, "bandwidth_"):
+            raise NotFittedError(
+                'bandwidth="cv" needs responses: fit this weighting as part of a regression, '
+                "or give a number."
+            )
+        return self.bandwidth_
 
     def _weights_at(
         self, new: Encoded, bandwidth: Array, omit: Array | None = None
     ) -> WeightMatrix:
-        automatic = self._wants_tuning()
-        silent = automatic
+        automatic = self._wants_tuning() or self._was_tuned
+        silent = automatic or self._silent
 
         def blocks() -> Iterator[Block]:
             nonlocal silent
@@ -136,12 +144,25 @@ class LocalWeighting(StructuredWeighting):
         bandwidth = np.atleast_1d(value) * fraction ** (1 / (4 + np.size(value)))
         self.bandwidth_ = float(bandwidth[0]) if len(bandwidth) == 1 else bandwidth
 
+    def _frozen(self) -> Self:
+        frozen = super()._frozen()
+        frozen._silent = True
+        if self._wants_tuning():
+            frozen.bandwidth, frozen._was_tuned = np.asarray(self._bandwidth()).tolist(), True
+        return frozen
+
+    def __sklearn_clone__(self) -> Self:
+        copy: Self = super().__sklearn_clone__()
+        if self._silent:
+            copy._was_tuned, copy._silent = self._was_tuned, True
+        return copy
+
     def _search(self, loss: Loss) -> Array:
         """Search multiples of the predictors' spreads, on ever finer logarithmic grids."""
         p = self._train.numeric.shape[1]
         if not p:
             return np.empty(0)
-        spread = _spread(self._train.numeric)
+        spread = central_range(self._train.numeric)
         unit = spread / KERNELS[self.kernel].radius
         rows, narrowest = self._scorable(spread)
         if not len(rows):
@@ -156,8 +177,7 @@ class LocalWeighting(StructuredWeighting):
                 if tuple(steps) not in losses:
                     bandwidth = _WIDEST * unit / _STEP**steps
                     losses[tuple(steps)] = loss(self._weights_at(held_out, bandwidth, rows), rows)
-            least = min(losses.values())
-            return np.array(min(steps for steps, value in losses.items() if value <= least + 1e-10))
+            return np.array(min(least(losses)))
 
         best = best_of([np.full(p, step) for step in np.arange(max(depth, 0) + 1)])
         if p in (2, 3):  # with more, a search for each costs too much and overfits
@@ -188,14 +208,6 @@ def _groups(codes: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
     starts = np.flatnonzero(np.diff(codes[order], axis=0).any(axis=1)) + 1
     for rows in np.split(order, starts):
         yield tuple(codes[rows[0]].tolist()), rows
-
-
-def _spread(values: Array) -> Array:
-    """Measure each column's scale, in a way that an outlier does not move."""
-    low = np.quantile(values, 0.1, axis=0, method="higher")
-    central = np.quantile(values, 0.9, axis=0, method="lower") - low
-    whole = np.ptp(values, axis=0)
-    return np.where(central > 0, central, np.where(whole > 0, whole, 1.0))
 
 
 def _check_bandwidth(bandwidth: Any, columns: list[Any]) -> Array:

@@ -1,0 +1,57 @@
+"""Coordinates for responses of which only the distances are known."""
+
+import numpy as np
+
+from metricreg._typing import Array
+from metricreg.weighting.base import Responses
+
+_LANDMARKS = 40
+_MAX_AXES = 10
+_EXPLAINED = 0.999  # share of the variance after which further axes are not worth their cost
+
+
+def embed(responses: Responses, order: Array) -> Array:
+    """Place the responses, taken in ``order``, on their principal axes by landmark scaling.
+
+    The coordinates (n, axes) are whole numbers, on a scale of their own. Sums of them are exact,
+    so rounding, and with it the responses' unit, never decides between equally good splits.
+    """
+    landmarks, squared = _landmarks(responses, order)
+    if not squared.any():
+        return np.zeros((len(order), 1))
+    # Rounded likewise, since the axes of a symmetric sample would hang on the last digit.
+    squared = np.rint(squared / squared.max() * 2.0**36)
+
+    # Classical scaling of the landmarks; then each response is located by its distances to them.
+    among = squared[landmarks]
+    centring = np.eye(len(among)) - 1 / len(among)
+    values, vectors = np.linalg.eigh(-0.5 * centring @ among @ centring)
+    # Negative eigenvalues show how far the space is from flat; smaller positive ones are noise.
+    kept = values >= min(values[-1], max(-values[0], 1e-9 * values[-1]))
+    coordinates = (squared - squared.mean(axis=0)) @ (vectors[:, kept] / np.sqrt(values[kept]))
+
+    variances, axes = np.linalg.eigh(coordinates.T @ coordinates)
+    needed = 1 + np.searchsorted(np.cumsum(variances[::-1]), _EXPLAINED * variances.sum())
+    coordinates = coordinates @ axes[:, ::-1][:, : min(needed, _MAX_AXES)]
+    return np.asarray(np.rint(coordinates / np.abs(coordinates).max() * 2.0**24))
+
+
+def _landmarks(responses: Responses, order: Array) -> tuple[list[int], Array]:
+    """Choose distinct responses, and give the squared distances (n, landmarks) to them.
+
+    Half are typical, taken evenly through the sample. Each of the others is the furthest from
+    all before it, so that rare kinds of response are seen too.
+    """
+    n, half = len(order), _LANDMARKS // 2
+    typical = iter(((2 * np.arange(half) + 1) * n // (2 * half)).tolist())
+    chosen: list[int] = []
+    columns: list[Array] = []
+    gaps, negligible = np.full(n, np.inf), 0.0
+    while len(chosen) < _LANDMARKS and gaps.max() > negligible:
+        row = next(typical, int(np.argmax(gaps >= (1 - 1e-9) * gaps.max())))
+        if gaps[row] > negligible:
+            chosen.append(row)
+            columns.append(responses.squared_dist(order[row])[order])
+            columns[-1][row] = 0
+            gaps, negligible = np.minimum(gaps, columns[-1]), 1e-12 * columns[0].max()
+    return chosen, np.column_stack(columns)

@@ -1,0 +1,53 @@
+"""Weights that are equal within groups of training rows, such as the leaves of a tree."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from metricreg._typing import Array
+from metricreg._weights import BLOCK_SIZE, Block
+
+_MAX_ROWS = 64  # targets in a block; more would add mostly zeros
+
+
+class Groups:
+    """Groups of the n training rows, from labels (n, r) that put each row in r of them."""
+
+    def __init__(self, labels: Array) -> None:
+        self._members = _sparse_rows(
+            labels, np.ones(labels.shape, bool), labels.max() + 1
+        ).T.tocsr()
+        self.sizes: Array = np.diff(self._members.indptr)
+
+    def blocks(
+        self, targets: Array, groups: Array, shares: Array, omit: Array | None = None
+    ) -> Iterator[Block]:
+        """Give target i the weight ``shares[i, j]`` on each member of ``groups[i, j]``.
+
+        ``omit`` is a training row for each target that gets no weight.
+        """
+        n_groups, n = self._members.shape
+        reached = np.sum(self.sizes[groups], axis=1, where=shares > 0)
+        start = 0
+        while start < len(targets):
+            widths = np.minimum(np.cumsum(reached[start : start + _MAX_ROWS]), n)
+            count = max(1, int(np.sum(widths * np.arange(1, len(widths) + 1) <= BLOCK_SIZE)))
+            run = slice(start, start + count)
+            weights = _sparse_rows(groups[run], shares[run], n_groups) @ self._members
+            columns = np.flatnonzero(np.bincount(weights.indices))
+            block = weights[:, columns].toarray()
+            if omit is not None:
+                block[columns == omit[run, None]] = 0
+            yield targets[run], columns, block
+            start = run.stop
+
+
+def _sparse_rows(columns: Array, values: Array, width: int) -> sparse.csr_array:
+    """Make a matrix whose row i holds ``values[i]`` in ``columns[i]``."""
+    kept = values > 0
+    starts = np.r_[0, np.cumsum(kept.sum(axis=1))]
+    # Narrow indices, since a product would otherwise widen those of its other factor each time.
+    index = np.int32 if max(width, starts[-1]) < 2**31 else np.int64
+    parts = values[kept], columns[kept].astype(index), starts.astype(index)
+    return sparse.csr_array(parts, shape=(len(values), width))

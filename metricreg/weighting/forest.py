@@ -1,0 +1,154 @@
+"""Random-forest weights."""
+
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from metricreg._checks import check_count
+from metricreg._typing import Array, Predictors, RandomState
+from metricreg._weights import Block, WeightMatrix, row_chunks
+from metricreg.weighting._embedding import embed
+from metricreg.weighting._groups import Groups
+from metricreg.weighting._predictors import Encoded, central_range
+from metricreg.weighting.base import Responses, StructuredWeighting
+
+_MAX_DRAWS = 10_000  # rows that one tree is grown on, which bounds its time and memory
+
+
+class ForestWeighting(StructuredWeighting):
+    """The weights of a random forest, which learns which predictors matter.
+
+    Each tree spreads an equal share over the training rows in the leaf that x falls into, so
+    no weight is negative. The trees are scikit-learn's. They are grown on an embedding of the
+    responses' *distances*: up to 10 principal coordinates, found from the distances to 40 of
+    the responses. So the forest works in every space, but only as part of a regression. Each
+    factor of a product gets its own.
+
+    The trees see the ranks of numeric predictors, and an indicator for each category. Each is
+    grown on a bootstrap sample of at most 10,000 rows; all rows then fill its leaves.
+
+    Parameters
+    ----------
+    n_estimators : int, default=100
+        The number of trees.
+    min_samples_leaf : int, default=5
+        The fewest rows in a leaf. More give a smoother fit, which suits noisy responses.
+    max_features : float, int, "sqrt" or "log2", default=1.0
+        The fraction, or the number, of encoded columns that each split chooses among.
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed. One seed gives one forest, whatever the units and the order of the rows.
+    n_jobs : int, optional
+        The number of threads that grow trees; -1 for all cores. It changes no result.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).random((200, 5))
+    >>> model = mr.FrechetRegression(mr.Euclidean(), mr.ForestWeighting())
+    >>> model.fit(X, X[:, 0] > 0.5).predict([[0.1] * 5, [0.9] * 5]).round(2)
+    array([0., 1.])
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        min_samples_leaf: int = 5,
+        max_features: float | str = 1.0,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Predictors, y: Any = None) -> Self:  # noqa: D102
+        check_count("n_estimators", self.n_estimators)
+        check_count("min_samples_leaf", self.min_samples_leaf)
+        _check_max_features(self.max_features)
+        super().fit(X)
+        numeric = self._train.numeric
+        self._knots = list(map(_distinct, numeric.T, central_range(numeric)))
+        self.__dict__.pop("_trees", None)
+        return self
+
+    def _wants_responses(self) -> bool:
+        return True
+
+    def _learn(self, responses: Responses) -> None:
+        from sklearn.ensemble import RandomForestRegressor
+
+        features = self._features(self._train)
+        # The seed draws rows by position, so their order must follow from their content.
+        order = np.lexsort([responses.keys, *features.T])
+        coordinates = embed(responses, order)
+        forest = RandomForestRegressor(
+            self.n_estimators,
+            min_samples_leaf=self.min_samples_leaf,
+            max_features=self.max_features,
+            max_samples=_MAX_DRAWS if len(order) > _MAX_DRAWS else None,
+            random_state=np.random.default_rng(self.random_state).integers(2**32),
+            n_jobs=self.n_jobs,
+        )
+        forest.fit(features[order], coordinates if coordinates.shape[1] > 1 else coordinates[:, 0])
+        self._trees = forest.estimators_
+        self._groups = Groups(self._leaves(features))
+
+    def _features(self, encoded: Encoded) -> Array:
+        """Replace numbers by their ranks in training, which the trees' float32 holds well."""
+        design = self._encoder.design(encoded)
+        for column, knots in zip(design.T, self._knots, strict=False):
+            ranks = np.interp(column, knots, np.arange(len(knots)))
+            # A value midway between two others falls to the same side in any unit.
+            column[:] = np.rint(ranks * 64) / 64
+        return np.ascontiguousarray(design, dtype=np.float32)
+
+    def _leaves(self, features: Array) -> Array:
+        """Find each row's leaf in each tree, numbering nodes through the whole forest."""
+        leaves, first = np.empty((len(features), len(self._trees)), dtype=np.int32), 0
+        for column, tree in zip(leaves.T, self._trees, strict=True):
+            column[:] = first + tree.apply(features, check_input=False)
+            first += tree.tree_.node_count
+        return leaves
+
+    def _structured(self, new: Encoded) -> WeightMatrix:
+        if not hasattr(self, "_trees"):
+            raise NotFittedError(
+                "a forest needs responses: fit this weighting as part of a regression."
+            )
+        features = self._features(new)
+
+        def blocks() -> Iterator[Block]:
+            for run in row_chunks(len(features), len(self._trees)):
+                leaves = self._leaves(features[run])
+                # In the order of one tree, targets that share a block share many training rows.
+                order = np.argsort(leaves[:, 0], kind="stable")
+                shares = 1 / self._groups.sizes[leaves[order]] / len(self._trees)
+                yield from self._groups.blocks(run.start + order, leaves[order], shares)
+
+        return WeightMatrix((len(features), len(self.X_)), blocks)
+
+
+def _distinct(column: Array, spread: float) -> Array:
+    """Sort the values that differ by more than rounding."""
+    values = np.sort(column)
+    distinct: Array = values[np.r_[True, np.diff(values) > 1e-12 * spread]]
+    return distinct
+
+
+def _check_max_features(value: Any) -> None:
+    if isinstance(value, str):
+        valid = value in ("sqrt", "log2")
+    elif isinstance(value, Integral):
+        valid = not isinstance(value, bool) and int(value) > 0
+    else:
+        valid = isinstance(value, Real) and 0 < float(value) <= 1
+    if not valid:
+        raise ValueError(
+            '`max_features` must be a fraction in (0, 1], a positive integer, "sqrt" or "log2"; '
+            f"got {value!r}."
+        )

@@ -1,0 +1,155 @@
+"""Nearest-neighbour weights."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+from sklearn.exceptions import NotFittedError
+
+from metricreg._typing import Array, Predictors
+from metricreg._weights import Block, WeightMatrix, row_chunks
+from metricreg.weighting._groups import Groups
+from metricreg.weighting._predictors import Encoded, central_range
+from metricreg.weighting.base import Loss, StructuredWeighting, least
+
+_STEP = 1.4  # ratio of neighbouring candidates
+_PATIENCE = 4  # the search ends this many times beyond its best candidate...
+_ALWAYS_TRIED = 64  # ...but not before this one
+
+
+class NeighborWeighting(StructuredWeighting):
+    """Equal weights on the nearest training rows.
+
+    The distance is Euclidean, once each numeric predictor is divided by the range of its
+    central 80%. A category that differs counts as much as one such range. Rows that tie for
+    the last places share them equally, so the order of the rows plays no part.
+
+    Parameters
+    ----------
+    n_neighbors : int or "cv", default="cv"
+        How many rows to average; all, if there are fewer. With ``"cv"`` the regression
+        chooses it by leave-one-out cross-validation.
+
+    Attributes
+    ----------
+    n_neighbors_ : int
+        The number in use.
+
+    Examples
+    --------
+    >>> mr.NeighborWeighting(2).fit([0, 1, 2, 3, 4]).weights([0.4, 2])
+    array([[0.5 , 0.5 , 0.  , 0.  , 0.  ],
+           [0.  , 0.25, 0.5 , 0.25, 0.  ]])
+    """
+
+    def __init__(self, n_neighbors: int | Literal["cv"] = "cv") -> None:
+        self.n_neighbors = n_neighbors
+
+    def fit(self, X: Predictors, y: Any = None) -> Self:  # noqa: D102
+        count = self.n_neighbors
+        whole = isinstance(count, Integral) and not isinstance(count, bool)
+        if not (self._wants_tuning() or (whole and int(count) > 0)):
+            raise ValueError(f'`n_neighbors` must be "cv" or a positive integer, got {count!r}.')
+        super().fit(X)
+        numeric = self._train.numeric
+        self._origin = np.quantile(self.X_, 0.5, axis=0, method="lower")
+        self._scale = np.full(self.X_.shape[1], np.sqrt(0.5))  # two indicators differ at a time
+        self._scale[: numeric.shape[1]] = (np.ptp(numeric, axis=0) > 0) / central_range(numeric)
+        # Distances this close are equal but for rounding, which a distant origin makes coarser.
+        self._slack = 1e-9 + 4 * np.finfo(float).eps * np.linalg.norm(self._origin * self._scale)
+        places, self._place = np.unique(self._scaled(self._train), axis=0, return_inverse=True)
+        self._tree, self._groups = KDTree(places), Groups(self._place.reshape(-1, 1))
+        self.__dict__.pop("n_neighbors_", None)
+        if not self._wants_tuning():
+            self._choose(count, 1.0)
+        return self
+
+    def _scaled(self, encoded: Encoded) -> Array:
+        return np.asarray((self._encoder.design(encoded) - self._origin) * self._scale)
+
+    def _structured(self, new: Encoded) -> WeightMatrix:
+        return self._weights_at(new, self._count())
+
+    def _count(self) -> int:
+        if not hasattr(self, "n_neighbors_"):
+            raise NotFittedError(
+                'n_neighbors="cv" needs responses: fit this weighting as part of a regression, '
+                "or give a number."
+            )
+        return self.n_neighbors_
+
+    def _weights_at(self, new: Encoded, count: int, omit: Array | None = None) -> WeightMatrix:
+        targets = self._scaled(new)
+
+        def blocks() -> Iterator[Block]:
+            # In the order of a tree, targets that share a block share many neighbours.
+            pending, reach = KDTree(targets).indices, count + 2
+            while len(pending):
+                reach, unsettled = min(reach, self._tree.n), []
+                for run in row_chunks(len(pending), 4 * reach):
+                    rows = pending[run]
+                    left_out = None if omit is None else omit[rows]
+                    places, shares, done = self._nearest(targets[rows], count, reach, left_out)
+                    left_out = None if left_out is None else left_out[done]
+                    yield from self._groups.blocks(rows[done], places[done], shares[done], left_out)
+                    unsettled.append(rows[~done])
+                pending, reach = np.concatenate(unsettled), 2 * reach
+
+        return WeightMatrix((len(targets), len(self.X_)), blocks)
+
+    def _nearest(
+        self, targets: Array, count: int, reach: int, omit: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Find each target's ``reach`` nearest distinct places, and the weight of a row at each.
+
+        Also tell for which targets these places hold all the rows that tie.
+        """
+        distances, places = self._tree.query(targets, k=np.arange(1, reach + 1))
+        sizes = self._groups.sizes[places]
+        if omit is not None:
+            sizes = sizes - (places == self._place.reshape(-1, 1)[omit])
+        last = np.argmax(sizes.cumsum(axis=1) >= count, axis=1, keepdims=True)
+        edge = np.take_along_axis(distances, last, axis=1)
+        tied = np.abs(distances - edge) <= self._slack + 1e-14 * edge
+        inside = (distances < edge) & ~tied
+        remaining = count - np.sum(sizes, axis=1, where=inside, keepdims=True)
+        shares = inside + tied * remaining / np.sum(sizes, axis=1, where=tied, keepdims=True)
+        return places, shares / count, ~tied[:, -1] | (reach == self._tree.n)
+
+    def _wants_tuning(self) -> bool:
+        return isinstance(self.n_neighbors, str) and self.n_neighbors == "cv"
+
+    def _search(self, loss: Loss) -> int:
+        """Search a logarithmic grid upwards, then refine it; ties go to the larger number."""
+        rows = np.arange(len(self.X_))
+        most = len(rows) - 1
+        if not most:
+            return 1
+        losses: dict[int, float] = {}
+
+        def best_with(candidate: float) -> int:
+            count = int(np.clip(round(candidate), 1, most))
+            if count not in losses:
+                losses[count] = loss(self._weights_at(self._train, count, rows), rows)
+            return max(least(losses))
+
+        best = best_with(count := 1)
+        while count < min(most, max(_PATIENCE * best, _ALWAYS_TRIED)):
+            best = best_with(count := max(count + 1, round(count * _STEP)))
+        for ratio in (_STEP**0.5, _STEP**0.25):
+            best_with(best / ratio)
+            best = best_with(best * ratio)
+        return best
+
+    def _choose(self, value: Any, fraction: float) -> None:
+        # The best number grows as n^(4 / (4 + p)).
+        count = value / fraction ** (4 / (4 + self._train.numeric.shape[1]))
+        self.n_neighbors_: int = min(round(count), len(self.X_))
+
+    def _frozen(self) -> Self:
+        frozen = super()._frozen()
+        if self._wants_tuning():
+            frozen.n_neighbors = self._count()
+        return frozen
