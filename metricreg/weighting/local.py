@@ -17,6 +17,8 @@ from metricreg.weighting.base import Loss, StructuredWeighting, least
 
 _WIDEST = 2.5  # candidate bandwidth in spreads; about twice the range of uniform data
 _STEP = 1.7  # ratio of neighbouring candidates
+_DEEPEST = 11  # steps from the widest candidate to the narrowest
+_MAX_SEPARATE = 10  # numeric predictors that are tuned one by one; more would cost too much
 _ISOLATED = 10  # a row this many times further from its neighbours than is usual is not scored
 
 
@@ -168,19 +170,21 @@ class LocalWeighting(StructuredWeighting):
         if not len(rows):
             return _WIDEST * unit
         held_out = Encoded(self._train.numeric[rows], self._train.codes[rows])
-        depth = np.floor(np.log(_WIDEST / max(narrowest, _WIDEST / 500)) / np.log(_STEP) + 1e-6)
+        useful = np.log(_WIDEST / max(narrowest, 1e-9)) / np.log(_STEP)
+        depth = np.clip(np.floor(useful + 1e-6), 0, _DEEPEST)
         losses: dict[tuple[float, ...], float] = {}
 
         def best_of(candidates: list[Array]) -> Array:
             """Score candidates, given as steps down from the widest; ties go to the wider."""
-            for steps in np.clip(candidates, 0, max(depth, 0)):
-                if tuple(steps) not in losses:
+            for steps in np.clip(candidates, 0, _DEEPEST):
+                # Only the volume is bounded: a window wide in one predictor may be thin in another.
+                if steps.sum() <= p * depth and tuple(steps) not in losses:
                     bandwidth = _WIDEST * unit / _STEP**steps
                     losses[tuple(steps)] = loss(self._weights_at(held_out, bandwidth, rows), rows)
             return np.array(min(least(losses)))
 
-        best = best_of([np.full(p, step) for step in np.arange(max(depth, 0) + 1)])
-        if p in (2, 3):  # with more, a search for each costs too much and overfits
+        best = best_of([np.full(p, step) for step in np.arange(depth + 1)])
+        if 1 < p <= _MAX_SEPARATE:
             for _, axis in product(range(2), np.eye(p)):
                 best = best_of([best + move * axis for move in (-3, -1, 1)])
         for move in (0.5, 0.25):

@@ -94,3 +94,39 @@ def test_cross_validation_gives_a_positive_bandwidth_on_degenerate_data(x):
 def test_bad_bandwidth(bandwidth):
     with pytest.raises(ValueError, match="`bandwidth` must be"):
         fit([0, 1, 2], [0, 1, 2], bandwidth)
+
+
+@pytest.mark.parametrize("p", [3, 5, 10])
+def test_cross_validation_works_with_many_predictors(rng, p):
+    X, X_new = rng.random((2, 300, p))
+    assert_allclose(fit(X, X.sum(axis=1)).predict(X_new), X_new.sum(axis=1))
+    y, truth = np.sin(6 * X[:, 0]) + rng.normal(0, 0.1, 300), np.sin(6 * X_new[:, 0])
+    model = fit(X, y)
+    assert (model.bandwidth_ > 0).all()
+    assert model.score(X_new, truth) > 0.9  # a plane reaches 0.66
+
+
+def test_a_window_can_be_thin_in_one_predictor_and_wide_in_another(rng):
+    X, X_new = rng.random((2, 400, 2))
+    y, truth = np.sin(30 * X[:, 0]) + rng.normal(0, 0.2, 400), np.sin(30 * X_new[:, 0])
+
+    def error(bandwidth):
+        expected = [weighted_least_squares(X, y, x, bandwidth) for x in X_new]
+        return np.mean((expected - truth) ** 2)
+
+    best = min(error([h, 2]) for h in np.geomspace(0.02, 0.2, 8))
+    assert error(fit(X, y).bandwidth_) < 1.5 * best
+
+
+def test_a_frozen_fixed_bandwidth_is_widened_alike_but_silently(rng):
+    x, grid = np.r_[rng.random(50), 5], np.linspace(-1, 4, 101)
+    model = fit(x, x**2, 0.2)
+    with pytest.warns(UserWarning, match="widened"):
+        expected = model.predict(grid)
+    again = mr.FrechetRegression(mr.Euclidean(), model.weighting_._frozen()).fit(x, x**2)
+    assert_allclose(again.predict(grid), expected, rtol=0, atol=0)
+
+
+def test_freezing_with_categories_alone():
+    frozen = fit(["a", "a", "b"], [1, 3, 5]).weighting_._frozen()
+    assert_allclose(frozen.fit(["a", "b", "b"]).weights(["b"]), [[0, 0.5, 0.5]])
