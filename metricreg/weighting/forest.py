@@ -70,6 +70,7 @@ class ForestWeighting(StructuredWeighting):
         check_count("n_estimators", self.n_estimators)
         check_count("min_samples_leaf", self.min_samples_leaf)
         _check_max_features(self.max_features)
+        self._seed = _draw_seed(self.random_state)
         super().fit(X)
         numeric = self._train.numeric
         self._knots = list(map(_distinct, numeric.T, central_range(numeric)))
@@ -91,7 +92,7 @@ class ForestWeighting(StructuredWeighting):
             min_samples_leaf=self.min_samples_leaf,
             max_features=self.max_features,
             max_samples=_MAX_DRAWS if len(order) > _MAX_DRAWS else None,
-            random_state=np.random.default_rng(self.random_state).integers(2**32),
+            random_state=self._seed,
             n_jobs=self.n_jobs,
         )
         forest.fit(features[order], coordinates if coordinates.shape[1] > 1 else coordinates[:, 0])
@@ -138,6 +139,16 @@ def _distinct(column: Array, spread: float) -> Array:
     values = np.sort(column)
     distinct: Array = values[np.r_[True, np.diff(values) > 1e-12 * spread]]
     return distinct
+
+
+def _draw_seed(random_state: RandomState) -> int:
+    try:
+        return int(np.random.default_rng(random_state).integers(2**32))
+    except (TypeError, ValueError):
+        raise ValueError(
+            "`random_state` must be a non-negative integer, a numpy.random.Generator or None; "
+            f"got {random_state!r}."
+        ) from None
 
 
 def _check_max_features(value: Any) -> None:
