@@ -3,22 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
-from scipy.stats import norm
 from sklearn.ensemble import RandomForestRegressor
 
 import metricreg as mr
 from metricreg.weighting._embedding import embed
 from metricreg.weighting.base import Responses
-
-SPACE = mr.Wasserstein(n_quantiles=50)
-
-
-def two_of_ten(n, rng):
-    """The design of docs/weightings.rst: predictors, responses and the true regression."""
-    X, z = rng.uniform(-1, 1, (n, 10)), norm.ppf(SPACE.levels)
-    mean, sd = 2 * np.sin(np.pi * X[:, :1]), 0.5 + 2 * X[:, 1:2] ** 2
-    y = mean + rng.normal(0, 0.5, (n, 1)) + sd * rng.gamma(25, 1 / 25, (n, 1)) * z
-    return X, y, mean + sd * z
 
 
 def fit(X, y, space=None, n_estimators=20, **options):
@@ -32,19 +21,6 @@ class Sets(mr.MetricSpace):
 
     def dist(self, a, b):
         return self.unit * np.vectorize(lambda s, t: len(s ^ t), otypes=[float])(a, b)
-
-
-def test_the_forest_wins_when_two_of_ten_predictors_matter(rng):
-    (X, y, _), (X_new, y_new, _) = two_of_ten(500, rng), two_of_ten(500, rng)
-
-    def error(weighting):
-        predictions = mr.FrechetRegression(SPACE, weighting).fit(X, y).predict(X_new)
-        return np.mean(SPACE.dist(predictions, y_new) ** 2)
-
-    forest = error(mr.ForestWeighting())
-    assert forest < 0.5 * error(mr.GlobalWeighting())
-    assert forest < 0.5 * error(mr.NeighborWeighting())
-    assert forest < 0.9 * error(mr.LocalWeighting())
 
 
 def test_on_real_responses_it_is_as_good_as_scikit_learns_forest(rng):

@@ -1,14 +1,23 @@
-"""Print the table of docs/weightings.rst: ``python tests/weighting/compare.py [n] [runs]``."""
+"""The comparison of docs/weightings.rst. As a script, given n and runs, it prints the figures."""
 
 import sys
 from time import process_time
 
 import numpy as np
-from test_forest import SPACE, two_of_ten
+from scipy.stats import norm
 
 import metricreg as mr
 
 WEIGHTINGS = mr.GlobalWeighting(), mr.LocalWeighting(), mr.NeighborWeighting(), mr.ForestWeighting()
+SPACE = mr.Wasserstein(n_quantiles=50)
+
+
+def two_of_ten(n, rng):
+    """The design of docs/weightings.rst: predictors, responses and the true regression."""
+    X, z = rng.uniform(-1, 1, (n, 10)), norm.ppf(SPACE.levels)
+    mean, sd = 2 * np.sin(np.pi * X[:, :1]), 0.5 + 2 * X[:, 1:2] ** 2
+    y = mean + rng.normal(0, 0.5, (n, 1)) + sd * rng.gamma(25, 1 / 25, (n, 1)) * z
+    return X, y, mean + sd * z
 
 
 def measure(weighting, n, seed):
@@ -20,6 +29,12 @@ def measure(weighting, n, seed):
     predictions = model.predict(X_new)
     seconds = fitted - start, process_time() - fitted
     return *(np.mean(SPACE.dist(p, y_new) ** 2) for p in (predictions, truth)), *seconds
+
+
+def test_the_forest_wins_when_two_of_ten_predictors_matter():
+    linear, local, neighbours, forest = (measure(w, 500, seed=0)[0] for w in WEIGHTINGS)
+    assert forest < 0.5 * min(linear, neighbours)
+    assert forest < 0.9 * local
 
 
 def main(n=500, runs=10):
