@@ -40,6 +40,17 @@ class WeightMatrix:
         k, n = weights.shape
         return WeightMatrix((k, n), lambda: [(np.arange(k), slice(None), weights)])
 
+    @staticmethod
+    def interleave(parts: list[tuple[Array, "WeightMatrix"]]) -> "WeightMatrix":
+        """Join matrices, each given with the rows that it fills."""
+
+        def blocks() -> Iterator[Block]:
+            for places, matrix in parts:
+                for rows, columns, block in matrix.blocks():
+                    yield places[rows], columns, block
+
+        return WeightMatrix((sum(len(places) for places, _ in parts), parts[0][1].shape[1]), blocks)
+
     def blocks(self) -> Iterable[Block]:
         """Give blocks that together hold each row once, in any order."""
         if self._cache is None and self.shape[0] * self.shape[1] <= _CACHE_SIZE:

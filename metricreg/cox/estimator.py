@@ -1,21 +1,23 @@
 """Cox point process regression: the engine, on the space of intensities."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from metricreg._checks import format_interval
+from metricreg._checks import check_choice, format_interval
 from metricreg._typing import Array, Predictors
 from metricreg._weights import WeightMatrix
+from metricreg.cox._correction import Correction, is_sparse
 from metricreg.cox._replicates import Replicates, check_labels
 from metricreg.cox.intensities import Intensities
 from metricreg.cox.space import IntensitySpace
 from metricreg.regression._selection import is_constant
 from metricreg.regression.engine import (
     FrechetRegression,
+    Path,
     check_lengths,
     describe_features,
     r_squared,
@@ -44,6 +46,10 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         The standard deviation, in units of time, of the Gaussian kernel that turns quantiles
         into densities. ``"auto"`` narrows it where the density is high, and chooses its
         overall width for each curve.
+    debias : bool or "auto", default="auto"
+        Whether to correct the bias of the shape that few events in a replicate cause; see
+        :doc:`/few_events`. False is the published estimator. ``"auto"`` corrects if the
+        harmonic mean of the counts plus one is below 150.
 
     Attributes
     ----------
@@ -53,6 +59,8 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         The fitted weightings of ``"factor"`` and ``"shape"``.
     bandwidth_ : dict or None
         Their bandwidths; None for a weighting without one.
+    debias_ : bool
+        Whether predictions are corrected.
     mean_count_ : float
         The mean number of events in a training replicate.
     n_features_in_ : int
@@ -74,11 +82,13 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         n_quantiles: int = 500,
         slope_bounds: tuple[float, float] = (0, np.inf),
         density_bandwidth: float | Literal["auto"] = "auto",
+        debias: bool | Literal["auto"] = "auto",
     ) -> None:
         self.weighting = weighting
         self.n_quantiles = n_quantiles
         self.slope_bounds = slope_bounds
         self.density_bandwidth = density_bandwidth
+        self.debias = debias
 
     def fit(self, X: Predictors, events: Replicates) -> Self:
         """Fit the model.
@@ -106,12 +116,20 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not events.counts.any():
             raise ValueError("there are no events at all: every replicate is empty.")
         bandwidth = check_bandwidth("density_bandwidth", self.density_bandwidth)
+        check_choice("debias", self.debias, ("auto", True, False))
         space = IntensitySpace(events.window, self.n_quantiles, self.slope_bounds)
         points = space.point(factor=events.counts, shape=events._quantiles(self.n_quantiles))
-        engine = FrechetRegression(space, self.weighting)._fit(X, points)
+        debias = is_sparse(events.counts) if self.debias == "auto" else bool(self.debias)
+        rows = _shape_rows(events.counts, debias)
+        observed: dict[Path, Array] = {} if isinstance(rows, slice) else {("shape",): rows}
+        engine = FrechetRegression(space, self.weighting)._fit(X, points, observed)
 
-        self._engine, self._counts, self._unit = engine, events.counts, events.unit
-        self._density_bandwidth = bandwidth
+        self._engine, self._shape_counts = engine, events.counts[rows]
+        quantiles = engine._parts["shape",].sample.points
+        self._correction = None
+        if debias:
+            self._correction = Correction(self._shape_counts, quantiles, space.window)
+        self._density_bandwidth, self._unit, self.debias_ = bandwidth, events.unit, debias
         self.space_, self.mean_count_ = space, float(events.counts.mean())
         self.weighting_, self.bandwidth_ = engine.weighting_, engine.bandwidth_
         describe_features(self, engine._encoder)
@@ -138,10 +156,11 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self, "space_")
         table = self._engine._table(X)
-        weights = self._engine._weights(table)
-        factor, quantiles = (
-            part.sample.means(weights[path]) for path, part in self._engine._parts.items()
-        )
+        factor, quantiles, weights = self._means(table)
+        resolution = _resolution(weights, self._shape_counts)
+        if self._correction is not None:
+            quantiles = self.space_._shapes.project(self._correction(quantiles, weights))
+            resolution[:, 1] = np.maximum(resolution[:, 1], quantiles.shape[1] + 1)  # no staircase
         return Intensities(
             factor,
             quantiles,
@@ -150,14 +169,16 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             predictors=self._engine._encoder.frame(table),
             mean_count=self.mean_count_,
             bandwidth=self._density_bandwidth,
-            resolution=_resolution(weights["shape",], self._counts),
+            resolution=resolution,
         )
 
     def score(self, X: Predictors, events: Replicates) -> float:
         """Compute the mean of the factor's and the shape's Fréchet R².
 
         Unlike one R² for both, this does not depend on the unit of time. A part that does not
-        vary among the replicates is left out.
+        vary among the replicates is left out. Sample quantiles are compared with the uncorrected
+        mean, which is what predicts them. If ``debias_`` is true, empty replicates count towards
+        the factor's R² only.
 
         Parameters
         ----------
@@ -184,17 +205,27 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 f"the events have the window {format_interval(events.window)}, but the model was "
                 f"fitted on {format_interval(self.space_.window)}."
             )
-        fitted = self.predict(X)
-        parts = [
-            (self.space_.factors["factor"], events.counts.astype(float), fitted.factor),
-            (
-                self.space_.factors["shape"],
-                events._quantiles(self.space_.n_quantiles),
-                fitted.quantiles,
-            ),
-        ]
+        factor, quantiles, _ = self._means(self._engine._table(X))
+        parts = [(self.space_.factors["factor"], events.counts.astype(float), factor)]
+        rows = _shape_rows(events.counts, self.debias_)
+        observed = events._quantiles(self.space_.n_quantiles)[rows]
+        if len(observed):
+            parts.append((self.space_._shapes, observed, quantiles[rows]))
         varying = [part for part in parts if not is_constant(part[1])]
         return float(np.mean([r_squared(*part) for part in varying or parts]))
+
+    def _means(self, table: Any) -> tuple[Array, Array, WeightMatrix]:
+        """Give the factors, the uncorrected quantiles, and the weights behind those quantiles."""
+        weights = self._engine._weights(table)
+        factor, quantiles = (
+            part.sample.means(weights[path]) for path, part in self._engine._parts.items()
+        )
+        return factor, quantiles, weights["shape",]
+
+
+def _shape_rows(counts: Array, debias: bool) -> Array | slice:
+    """Select the replicates whose quantiles count."""
+    return np.flatnonzero(counts) if debias and not counts.all() else slice(None)
 
 
 def _check_pair(X: Predictors, events: object) -> None:

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from metricreg._typing import Array, PointsLike, Predictors
-from metricreg._weights import WeightMatrix
+from metricreg._weights import LowRankWeights, WeightMatrix
 from metricreg.regression._selection import fit_weighting, is_constant, needs_responses
 from metricreg.spaces.base import Averager, MetricSpace, squared_dist
 from metricreg.weighting._predictors import Encoder, as_table, take_rows
@@ -26,10 +26,23 @@ class Part:
 
     sample: Averager
     weighting: Weighting
+    partial: bool  # whether the factor was observed in some training rows only
 
     def weights(self, table: Any) -> WeightMatrix:
-        """Weight this factor's training points at new predictors."""
-        return self.weighting._matrix(table, len(self.sample.points))
+        """Weight this factor's training points at new predictors.
+
+        In a category where the factor was never observed, all its points count equally.
+        """
+        n = len(self.sample.points)
+        covered = self.weighting._covers(table) if self.partial else np.array(True)
+        if covered.all():
+            return self.weighting._matrix(table, n)
+        known, unknown = np.flatnonzero(covered), np.flatnonzero(~covered)
+        equal = LowRankWeights(np.ones((len(unknown), 1)), np.full((n, 1), 1 / n))
+        parts: list[tuple[Array, WeightMatrix]] = [(unknown, equal)]
+        if len(known):
+            parts.append((known, self.weighting._matrix(take_rows(table, known), n)))
+        return WeightMatrix.interleave(parts)
 
 
 class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -159,7 +172,7 @@ class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 weighting = fit_weighting(template, take_rows(table, rows), sample)
             else:
                 weighting = shared = shared or fit_weighting(template, table, sample)
-            parts[path] = Part(sample, weighting)
+            parts[path] = Part(sample, weighting, partial=path in observed)
 
         self._encoder, self._parts = encoder, parts
         self.weighting_ = _nest({path: part.weighting for path, part in parts.items()})

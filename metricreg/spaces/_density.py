@@ -26,6 +26,7 @@ _PENALTY = 4.0  # per degree of freedom. Mallows' 2 leaves visible wiggles.
 _TOLERANCE = 5.0  # a squared change this many times the noise is half taken for signal
 _EVENTS_PER_LEVEL = 200  # beyond this, the grid of levels limits the detail, not the noise
 _SAWTOOTH = 0.3  # enough to suppress the beat between equal sample sizes and the grid of levels
+_OUTERMOST = 0.03  # share of the levels
 _FLOOR = 0.1  # share of dt + dF in ds, which gives gaps and atoms a length
 
 
@@ -124,7 +125,7 @@ def _adaptive(knots: Array, resolution: Array | None) -> tuple[Array, Array, Arr
     spacings = np.diff(knots) / (high - low)
     sizes, sample_sizes = (_apparent_resolution(spacings) if resolution is None else resolution).T
     n_steps = spacings.shape[1]
-    spacings = _without_steps(spacings, np.maximum(1 / sample_sizes - 1 / n_steps, 0))
+    spacings = without_steps(spacings, np.maximum(1 / sample_sizes - 1 / n_steps, 0))
 
     arc = _from_zero(np.sqrt(spacings / n_steps) + _FLOOR * (spacings + 1 / n_steps))
     arc *= _CELLS / arc[:, -1:]
@@ -164,15 +165,16 @@ def _best_widths(masses: Array, variances: Array) -> Array:
     return widths[:, None]
 
 
-def _without_steps(spacings: Array, treads: Array) -> Array:
+def without_steps(spacings: Array, treads: Array) -> Array:
     """Smooth away the staircase that samples smaller than ν leave in their mean quantiles."""
     if not treads.any():
         return spacings
     k, n = spacings.shape
-    # An empty stretch at an end is no step: mass may move into it by three steps' length only.
+    # An empty stretch at an end is no step. Mass may move into it only by the length of the
+    # three nearest steps, and of those only what lies in the outermost levels.
     held = np.zeros((k, n))
     for end, inward in ((0, spacings[:, 1:]), (-1, spacings[:, -2::-1])):
-        near = np.clip(3 * n * treads[:, None] - np.arange(n - 1), 0, 1)
+        near = np.clip(n * np.minimum(3 * treads[:, None], _OUTERMOST) - np.arange(n - 1), 0, 1)
         held[:, end] = np.maximum(spacings[:, end] - (inward * near).sum(axis=1), 0)
     smooth: Array = held + _blur(spacings - held, 0.6 * treads[:, None])
     return smooth

@@ -24,7 +24,7 @@ def simulate(rng, n=80, rate=60):
 def test_reference(reference, kind):
     case = reference("cox")
     weighting = mr.LocalWeighting(case["bandwidth"], case["kernel"]) if kind == "local" else None
-    model = mr.CoxProcessRegression(weighting, density_bandwidth=case["density_bandwidth"])
+    model = mr.CoxProcessRegression(weighting, 500, (0, np.inf), case["density_bandwidth"], False)
     model.fit(case["X"], mr.EventSample(case["times"], case["window"]))
     fitted, expected, t = model.predict(case["X_new"]), case["expected"][kind], case["t"]
     assert_allclose(fitted.relative_factor, expected["relative_factor"], 0, case["factor_atol"])
@@ -63,22 +63,23 @@ def test_no_regression_gives_the_common_intensity(rng, weighting):
 
 def test_an_empty_replicate_is_uniform_on_the_window():
     events = mr.EventSample([[], [12, 14]], (10, 20))
-    fitted = mr.CoxProcessRegression(n_quantiles=3).fit([0, 0], events).predict([0])
+    fitted = mr.CoxProcessRegression(n_quantiles=3, debias=False).fit([0, 0], events).predict([0])
     assert_allclose(fitted.quantiles, [np.add([12.5, 15, 17.5], [12, 12, 14]) / 2])
 
 
-def test_bay_area_station_70(bay_area):
+@pytest.mark.parametrize("debias", [False, True])
+def test_bay_area_station_70(bay_area, debias):
     trips, weather = bay_area
     events = mr.EventSample.from_timestamps(trips["start_time"][trips["start_terminal"] == 70])
     assert (len(events), events.counts.sum(), (events.counts == 0).sum()) == (365, 25_144, 1)
     events = events[events.index.day_of_week < 5]
-    model = mr.CoxProcessRegression(mr.LocalWeighting(6))
+    model = mr.CoxProcessRegression(mr.LocalWeighting(6), debias=debias)
     fitted = model.fit(weather.loc[events.index, ["mean_temp_f"]], events).predict([52, 60, 68])
     assert_allclose(fitted.factor, [65, 92, 102], atol=1)
     t = np.linspace(0, 24, 1441)
     for curve in fitted.intensity(t):
-        peaks, found = signal.find_peaks(curve, prominence=0)
-        main, second = t[peaks[np.argsort(-found["prominences"])[:2]]]
+        peaks = signal.find_peaks(curve, distance=120)[0]  # one rush hour holds several trains
+        main, second = t[peaks[np.argsort(-curve[peaks])[:2]]]
         assert 7.5 <= main <= 9
         assert 17 <= second <= 19.5
 
@@ -94,9 +95,10 @@ def test_scikit_learn_takes_an_event_sample_as_y(rng):
     assert_array_equal(restored.predict(X[:2]).quantiles, search.predict(X[:2]).quantiles)
 
 
-def test_slope_bounds_hold(rng):
+@pytest.mark.parametrize("debias", [False, True])
+def test_slope_bounds_hold(rng, debias):
     X, times = simulate(rng)
-    model = mr.CoxProcessRegression(n_quantiles=50, slope_bounds=(15, 40))
+    model = mr.CoxProcessRegression(n_quantiles=50, slope_bounds=(15, 40), debias=debias)
     quantiles = model.fit(X, mr.EventSample(times, (0, 24))).predict([0, 3]).quantiles
     slopes = 51 * np.diff(quantiles, prepend=0, append=24)
     assert_allclose([slopes.min(), slopes.max()], [15, 40], rtol=1e-5)

@@ -1,0 +1,151 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import metricreg as mr
+from metricreg.cox import _unblur
+from metricreg.datasets import SimulationDesign
+
+GRID = np.linspace(0.1, 0.9, 9)
+
+
+def error(name, n, count, debias, weighting=None, runs=3):
+    design = SimulationDesign(name)
+    model = mr.CoxProcessRegression(weighting or mr.LocalWeighting(n**-0.2), debias=debias)
+    fits = [model.fit(*design.sample(n, count, run)).predict(GRID) for run in range(runs)]
+    truth = design.quantiles(GRID, fits[0].levels)
+    return np.mean([(fitted.quantiles - truth) ** 2 for fitted in fits])
+
+
+@pytest.mark.parametrize("count", [1, 4, 37])
+def test_the_blur_gives_expected_order_statistics(count):
+    """For Q(v) = v², the k-th of N events has the mean k(k + 1) / ((N + 1)(N + 2))."""
+    bins, edges, _ = _unblur.grid(500)
+    k = np.ceil(bins[1:-1] * count / 501)
+    means = np.cumsum(_unblur.blur_table(count, 500)[0] @ np.diff(edges**2))[:-1]
+    assert_allclose(means, k * (k + 1) / ((count + 1) * (count + 2)), atol=2e-4)
+
+
+def test_the_ridge_step_is_a_mixture_of_normal_posteriors(rng):
+    design, target = rng.normal(size=(8, 3)), rng.normal(0, 3, 8)
+    covariances = [size * design @ design.T + np.eye(8) for size in _unblur._PRIOR_VARIANCES]
+    evidence = [stats.multivariate_normal.pdf(target, cov=cov) for cov in covariances]
+    means = [design.T @ np.linalg.solve(cov, target) for cov in covariances]
+    expected = np.average(_unblur._PRIOR_VARIANCES[:, None] * means, 0, evidence)
+    mean, log_evidence = _unblur._bayesian_ridge(design[None], target[None])
+    assert_allclose(mean[0], expected)
+    assert_allclose(log_evidence, np.log(np.sum(evidence) * (2 * np.pi) ** 4))
+
+
+@pytest.mark.parametrize(
+    ("name", "weighting"),
+    [("log_quantile", None), ("truncated_normal", mr.GlobalWeighting()), ("two_peaks", None)],
+)
+def test_three_events_are_ten_times_better_than_published(name, weighting):
+    assert error(name, 1000, 3, False, weighting) > 10 * error(name, 1000, 3, "auto", weighting)
+
+
+@pytest.mark.parametrize("name", ["log_quantile", "truncated_normal"])
+def test_the_error_falls_with_n_at_one_event(name):
+    assert error(name, 5000, 1, "auto") < 0.5 * error(name, 300, 1, "auto")
+
+
+@pytest.mark.parametrize("name", ["log_quantile", "two_peaks", "power_law"])
+@pytest.mark.parametrize("count", [1, 30, 2000])
+def test_correcting_does_no_harm_in_small_samples(name, count):
+    published, corrected = (
+        error(name, 50, count, debias, mr.GlobalWeighting(), runs=8) for debias in (False, True)
+    )
+    assert published > 0.9 * corrected
+
+
+@pytest.mark.parametrize("name", [name for name in mr.weighting.__all__ if name != "Weighting"])
+def test_every_weighting_is_corrected(name):
+    weighting = getattr(mr, name)()
+    published, corrected = (error("power_law", 600, 3, d, weighting, 1) for d in (False, True))
+    assert published > 2 * corrected
+
+
+def test_auto_is_the_published_estimator_on_dense_data():
+    X, events = SimulationDesign("two_peaks").sample(40, 300, 0)
+    auto, published = (mr.CoxProcessRegression(debias=d).fit(X, events) for d in ("auto", False))
+    assert not auto.debias_
+    assert_array_equal(auto.predict(GRID).quantiles, published.predict(GRID).quantiles)
+    assert mr.CoxProcessRegression().fit(*SimulationDesign("two_peaks").sample(40, 30, 0)).debias_
+
+
+@pytest.mark.parametrize("weighting", [mr.GlobalWeighting(), mr.LocalWeighting()])
+def test_empty_replicates_lower_the_factor_and_leave_the_shape(weighting):
+    X, events = SimulationDesign("two_peaks").sample(200, 4, 0)
+    padded = mr.EventSample([*events, *[[]] * 200], (0, 1))
+    a = mr.CoxProcessRegression(weighting).fit(X, events).predict(GRID)
+    b = mr.CoxProcessRegression(weighting).fit(np.r_[X, X], padded).predict(GRID)
+    assert_allclose(b.quantiles, a.quantiles)
+    assert_allclose(b.factor, a.factor / 2, rtol=0.15)
+
+
+@pytest.mark.parametrize("weighting", [mr.GlobalWeighting(), mr.LocalWeighting()])
+def test_a_category_without_events_has_no_intensity_and_the_common_shape(rng, weighting):
+    events = mr.EventSample([*rng.random((20, 4)), [], []], (0, 1))
+    model = mr.CoxProcessRegression(weighting).fit(["open"] * 20 + ["shut"] * 2, events)
+    fitted = model.predict(["shut", "open"])
+    assert_allclose(fitted.factor, [0, 4], atol=1e-12)
+    assert_allclose(*fitted.quantiles)
+
+
+@pytest.mark.parametrize("count", [3, 10, 25])
+def test_a_flat_intensity_has_no_spikes_or_ripples(rng, count):
+    events = mr.EventSample(rng.random((1000, count)), (0, 1))
+    fitted = mr.CoxProcessRegression().fit(np.zeros(1000), events).predict([0])
+    assert_allclose(fitted.density(np.linspace(0, 1, 1001)), 1, atol=0.15)
+
+
+@pytest.mark.parametrize("n_quantiles", [1, 2, 9, 100])
+@pytest.mark.parametrize(
+    "times", [[[2], [], []], [[0, 0], [0], [0]], [[24], [0, 24], [24]], [[5, 5]] * 3]
+)
+def test_degenerate_events_give_valid_shapes(times, n_quantiles):
+    model = mr.CoxProcessRegression(n_quantiles=n_quantiles)
+    fitted = model.fit([0, 1, 2], mr.EventSample(times, (0, 24))).predict([0, 1, 1e4])
+    assert model.space_.factors["shape"].belongs(fitted.quantiles).all()
+    assert_allclose(fitted.cumulative(24), fitted.factor)
+
+
+def test_a_prediction_depends_on_neither_row_order_nor_its_companions(rng):
+    X, events = SimulationDesign("power_law").sample(300, 3, 0)
+    order, model = rng.permutation(300), mr.CoxProcessRegression(mr.LocalWeighting())
+    together = model.fit(X, events).predict(GRID).quantiles
+    assert_allclose(model.fit(X[order], events[order]).predict(GRID[3]).quantiles[0], together[3])
+
+
+def test_bay_area_thinned_to_three_events(bay_area, rng):
+    trips, weather = bay_area
+    events = mr.EventSample.from_timestamps(trips["start_time"])
+    events = events[events.index.day_of_week < 5]
+    X, share = weather.loc[events.index, ["mean_temp_f"]], 3 / events.counts.mean()
+    thinned = mr.EventSample([t[rng.random(len(t)) < share] for t in events], (0, 24))
+    whole, published, corrected = (
+        mr.CoxProcessRegression(mr.LocalWeighting(6), debias=debias)
+        .fit(X, y)
+        .predict(np.arange(52, 71))
+        .quantiles
+        for y, debias in [(events, False), (thinned, False), (thinned, "auto")]
+    )
+    assert np.mean((published - whole) ** 2) > 3 * np.mean((corrected - whole) ** 2)
+
+
+def test_penn_stations_last_hour(shared):
+    trips = pd.read_parquet(shared / "data" / "taxi" / "sample_1_in_1000")
+    stamps = trips["pickup_datetime"][trips["pickup_location_id"] == 186]
+    events = mr.EventSample.from_timestamps(stamps, start="2017", end="2017")
+    for debias, low, high in [(False, 0, 0.01), ("auto", 0.02, 0.06)]:
+        model = mr.CoxProcessRegression(debias=debias).fit(events.index.day_of_week < 4, events)
+        fitted = model.predict([True])
+        assert low <= 1 - fitted.cumulative(23)[0] / fitted.factor[0] <= high
+
+
+def test_bad_debias():
+    with pytest.raises(ValueError, match="`debias` must be one of"):
+        mr.CoxProcessRegression(debias="yes").fit([0], mr.EventSample([[1]], (0, 2)))
