@@ -1,5 +1,6 @@
 """Cutting timestamps into days, weeks or hours of wall-clock time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -66,16 +67,8 @@ class Calendar:
         """Find the period that ``start`` or ``end`` names."""
         if bound is None:
             return None
-        try:
-            stamp = pd.NaT if isinstance(bound, Real) else pd.Timestamp(bound)
-            if name == "end" and isinstance(bound, str) and stamp.tzinfo is None:
-                stamp = pd.Period(bound).end_time.floor("us")  # "2017-12" runs to its last day
-        except (TypeError, ValueError):
-            stamp = pd.NaT
-        if pd.isna(stamp):
-            raise ValueError(f"`{name}` must be a date or a time, got {bound!r}.")
         length, origin, _, _ = _PERIODS[self.period]
-        return int((wall_clock([stamp], tz)[0] - origin) // length)
+        return int((wall_clock([_as_bound(name, bound)], tz)[0] - origin) // length)
 
     def span(self, occupied: Array, first: int | None, last: int | None) -> tuple[int, int]:
         """Settle the first and last period, given the sorted numbers of those that hold events."""
@@ -95,6 +88,41 @@ class Calendar:
                 "stray, or you do want them all, give `start` and `end`."
             )
         return first, last
+
+
+def _as_bound(name: str, bound: Any) -> pd.Timestamp:
+    try:
+        stamp = pd.NaT if isinstance(bound, Real) else pd.Timestamp(bound)
+        if name == "end" and isinstance(bound, str) and stamp.tzinfo is None:
+            stamp = pd.Period(bound).end_time.floor("us")  # "2017-12" runs to its last day
+    except (TypeError, ValueError):
+        stamp = pd.NaT
+    if pd.isna(stamp):
+        raise ValueError(f"`{name}` must be a date or a time, got {bound!r}.")
+    return stamp
+
+
+def time_range(start: Any, end: Any, tz: Any) -> tuple[int, int]:
+    """Give the first and last microsecond on the clock in ``tz``. An end date counts in full."""
+    first, last = -(2**62), 2**62
+    if start is not None:
+        first = int(wall_clock([_as_bound("start", start)], tz)[0])
+    if end is not None:
+        stamp = _as_bound("end", end)
+        last = int(wall_clock([stamp], tz)[0])
+        if stamp == stamp.normalize() and not isinstance(end, str):
+            last += _DAY - 1
+    if first > last:
+        raise ValueError("`start` lies after `end`.")
+    return first, last
+
+
+def check_zone(tz: Any) -> None:
+    """Refuse what is neither None nor a time zone."""
+    try:
+        pd.Timestamp(0, tz=tz)
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(f'`tz` must be a time zone such as "Europe/Paris", got {tz!r}.') from None
 
 
 def check_size(n_replicates: int) -> None:
@@ -144,13 +172,7 @@ def as_datetimes(stamps: Any, name: str = "stamps") -> pd.Index:
 def wall_clock(stamps: Any, tz: Any) -> Array:
     """Give the times on the clock in ``tz``, or in the stamps' own zone, as microseconds."""
     times = as_datetimes(stamps)
-    if tz is not None:
-        try:
-            pd.Timestamp(0, tz=tz)
-        except (KeyError, TypeError, ValueError):
-            raise ValueError(
-                f'`tz` must be a time zone such as "Europe/Paris", got {tz!r}.'
-            ) from None
+    check_zone(tz)
     if not isinstance(times, pd.DatetimeIndex):
         local = [stamp.tz_localize(None) for stamp in times]
         times = pd.DatetimeIndex(local) if tz is None else pd.to_datetime(times, utc=True)
@@ -160,27 +182,41 @@ def wall_clock(stamps: Any, tz: Any) -> Array:
     return clock
 
 
-def warn_of_strays(clock: Array, rows: Array, *, early: bool, late: bool) -> None:
-    """Warn of times cut off from the bulk by a gap longer than the bulk itself and than 30 days."""
-    if len(clock) < 3 or np.ptp(clock) <= 30 * _DAY:
-        return
+def describe_strays(
+    clock: Array, locate: Callable[[int], str], *, early: bool, late: bool
+) -> str | None:
+    """Name the times cut off from the bulk by a gap longer than the bulk itself.
+
+    The gap must also exceed 30 days, and five years divided by the number of times: among a few
+    times, long gaps are no surprise.
+    """
+    n = len(clock)
+    if n < 3 or np.ptp(clock) <= 30 * _DAY:
+        return None
     days = clock // _DAY
-    low = np.quantile(days, 0.02, method="higher")
-    high = np.quantile(days, 0.98, method="lower")
+    outer = max(1, n // 50, min(5, n // 5))  # times at each end that the bulk leaves out
+    low, high = np.partition(days, [outer, n - 1 - outer])[[outer, n - 1 - outer]]
     distinct = np.unique(days)
-    gaps = np.flatnonzero(np.diff(distinct) > max(high - low, 30))
+    gaps = np.flatnonzero(np.diff(distinct) > max(high - low, 30, 5 * 365 / n))
     before, after = gaps[distinct[gaps] < low], gaps[distinct[gaps] >= high]
     first = distinct[before[-1] + 1 if early and len(before) else 0]
     last = distinct[after[0] if late and len(after) else -1]
     strays = np.flatnonzero((days < first) | (days > last))
-    if len(strays):
-        named = [f"row {rows[i]} ({np.datetime64(int(days[i]), 'D')})" for i in strays[:5]]
-        start, end = (np.datetime64(int(day), "D") for day in (first, last))
-        warn(
-            f"{len(strays)} of {len(clock):,} timestamps lie far outside the rest: "
-            f"{', '.join(named)}{', ...' if len(strays) > 5 else ''}. Every period in between "
-            f'becomes an empty replicate. Pass start="{start}", end="{end}" to leave them out.'
-        )
+    if not len(strays):
+        return None
+    named = [f"{locate(i)} ({np.datetime64(int(days[i]), 'D')})" for i in strays[:5]]
+    start, end = (np.datetime64(int(day), "D") for day in (first, last))
+    return (
+        f"{len(strays)} of {n:,} timestamps lie far outside the rest: "
+        f"{', '.join(named)}{', ...' if len(strays) > 5 else ''}. Every period in between "
+        f'would become an empty replicate. Pass start="{start}", end="{end}" to leave them out.'
+    )
+
+
+def warn_of_strays(clock: Array, rows: Array, *, early: bool, late: bool) -> None:
+    """Warn of times far outside the rest, naming them by ``rows``."""
+    if message := describe_strays(clock, lambda i: f"row {rows[i]}", early=early, late=late):
+        warn(message)
 
 
 def factorize_keys(by: Any, n: int) -> tuple[Array, pd.Index]:
