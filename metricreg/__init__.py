@@ -1,7 +1,14 @@
 """Fréchet regression for responses in metric spaces, and Cox point process regression."""
 
 from metricreg import datasets
-from metricreg.cox import CoxProcessRegression, EventSample, Intensities, IntensitySpace
+from metricreg.cox import (
+    CoxProcessRegression,
+    EventSample,
+    Intensities,
+    IntensitySpace,
+    select_mainshocks,
+)
+from metricreg.io import read_log
 from metricreg.regression import FrechetRegression
 from metricreg.spaces import *  # noqa: F403
 from metricreg.weighting import *  # noqa: F403
@@ -24,4 +31,6 @@ __all__ = [
     "Wasserstein",
     "Weighting",
     "datasets",
+    "read_log",
+    "select_mainshocks",
 ]

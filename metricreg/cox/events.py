@@ -17,6 +17,7 @@ from metricreg.cox._calendar import (
     wall_clock,
     warn_of_strays,
 )
+from metricreg.cox._elapsed import Duration, Instants
 from metricreg.cox._replicates import Replicates, as_index
 from metricreg.spaces import Wasserstein
 
@@ -171,6 +172,72 @@ class EventSample(Replicates):
         ends = np.cumsum(np.bincount(replicates, minlength=len(index)))
         grouped = times[rows[np.argsort(replicates, kind="stable")]]
         return cls(np.split(grouped, ends)[:-1], calendar.window, index, calendar.unit)
+
+    @classmethod
+    def after(
+        cls, triggers: Any, stamps: Any, duration: Any, unit: str = "days", *, end: Any = None
+    ) -> Self:
+        """Make one replicate of the events that follow each trigger, such as a mainshock.
+
+        A replicate holds the events later than its trigger by at most ``duration``, so a trigger
+        is not an event of its own replicate. Times are elapsed times, which daylight saving does
+        not change if the stamps have a zone. Windows may overlap; :func:`select_mainshocks`
+        chooses triggers whose windows do not.
+
+        Parameters
+        ----------
+        triggers : array_like of shape (n,)
+            The times at which the windows open.
+        stamps : array_like of shape (m,)
+            The catalogue: the times of all events, in any order.
+        duration : float or timedelta
+            The length of the windows. A number is in ``unit``.
+        unit : {"seconds", "minutes", "hours", "days", "weeks"}, default="days"
+            The unit of time of the result.
+        end : str or datetime, optional
+            The time up to which the catalogue is complete; by default, its last event. A date
+            includes all of that day.
+
+        Returns
+        -------
+        EventSample
+            n replicates on the window (0, ``duration``), labelled by their triggers.
+
+        Raises
+        ------
+        ValueError
+            If a window runs past the catalogue's end, and so would hold too few events.
+
+        Examples
+        --------
+        >>> stamps = pd.to_datetime(["2024-05-01 00:00", "2024-05-01 06:00", "2024-05-09 12:00"])
+        >>> mr.EventSample.after(stamps[:1], stamps, 10, "days", end="2024-05-31")[0]
+        array([0.25, 8.5 ])
+        """
+        length = Duration.parse(duration, unit)
+        opening, catalogue = Instants.parse(triggers, "triggers"), Instants.parse(stamps, "stamps")
+        origins, times = opening.microseconds, np.sort(catalogue.microseconds)
+        zones = opening.labels.tz, catalogue.labels.tz
+        if len(origins) and len(times) and zones.count(None) == 1:
+            raise ValueError(
+                "only one of `triggers` and `stamps` has a time zone. Give the other its zone, "
+                "with `tz_localize`."
+            )
+        late = np.flatnonzero(origins + length.microseconds > catalogue.complete_until(end))
+        if len(late):
+            raise ValueError(
+                f"the window of trigger {late[0]} ({format_label(opening.labels[late[0]])}) runs "
+                f"past the catalogue's end, {catalogue.labels.max() if end is None else end}"
+                f"{f', as do {len(late) - 1} more' if len(late) > 1 else ''}. Leave such triggers "
+                "out, or pass `end` if the catalogue is complete for longer."
+            )
+        bounds = np.searchsorted(times, [origins, origins + length.microseconds], side="right")
+        replicates = [
+            length.in_unit(times[first:stop] - origin)
+            for origin, first, stop in zip(origins, *bounds, strict=True)
+        ]
+        window = (0, length.in_unit(length.microseconds))
+        return cls(replicates, window, opening.labels, length.unit)
 
     @overload
     def __getitem__(self, key: int | np.integer[Any]) -> Array: ...

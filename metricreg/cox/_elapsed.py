@@ -1,0 +1,92 @@
+"""Windows of elapsed time that open at given instants."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metricreg._checks import check_choice
+from metricreg._typing import Array
+from metricreg.cox._calendar import as_datetimes, time_range
+
+# Times are whole microseconds since 1970.
+_UNITS = {
+    "seconds": 10**6,
+    "minutes": 60 * 10**6,
+    "hours": 3600 * 10**6,
+    "days": 86_400 * 10**6,
+    "weeks": 7 * 86_400 * 10**6,
+}
+_ALIASES = {"s": "seconds", "min": "minutes", "h": "hours", "D": "days", "W": "weeks"} | {
+    name.removesuffix("s"): name for name in _UNITS
+}
+
+
+@dataclass(frozen=True)
+class Duration:
+    """The length of a window, and the unit in which times within it are told."""
+
+    microseconds: int
+    unit: str
+
+    @classmethod
+    def parse(cls, duration: Any, unit: str) -> "Duration":
+        """Read a number of ``unit``, a timedelta, or text such as "60 days"."""
+        unit = _ALIASES.get(unit, unit)
+        check_choice("unit", unit, _UNITS)
+        length = 0
+        try:
+            if isinstance(duration, timedelta | np.timedelta64 | str):
+                length = int(pd.Timedelta(duration) // pd.Timedelta(microseconds=1))
+            elif isinstance(duration, Real):
+                length = round(float(duration) * _UNITS[unit])
+        except (ValueError, OverflowError):
+            pass
+        if not 0 < length < 2**61:
+            raise ValueError(
+                f"`duration` must be a positive number of {unit} or a timedelta, got {duration!r}."
+            )
+        return cls(length, unit)
+
+    def in_unit(self, microseconds: Any) -> Any:
+        """Convert to the unit."""
+        return microseconds / _UNITS[self.unit]
+
+
+@dataclass(frozen=True)
+class Instants:
+    """Timestamps on a scale that daylight saving does not disturb."""
+
+    labels: pd.DatetimeIndex
+
+    @classmethod
+    def parse(cls, stamps: Any, name: str) -> "Instants":
+        """Read a column of timestamps."""
+        times = as_datetimes(stamps, name)
+        return cls(
+            times if isinstance(times, pd.DatetimeIndex) else pd.to_datetime(times, utc=True)
+        )
+
+    @property
+    def microseconds(self) -> Array:
+        """The times since 1970."""
+        times = self.labels if self.labels.tz is None else self.labels.tz_convert(None)
+        values: Array = times.to_numpy().astype("datetime64[us]").view(np.int64)
+        return values
+
+    def complete_until(self, end: Any) -> int:
+        """Give the end of a catalogue of these events: ``end``, or else the last of them."""
+        if end is None:
+            if not len(self.labels):
+                raise ValueError("there are no events at all, so `end` must be given.")
+            return int(self.microseconds.max())
+        zone = self.labels.tz
+        _, last = time_range(None, end, zone)
+        clock = pd.DatetimeIndex(
+            [np.datetime64(last + 1, "us")]
+        )  # a day ends at the next one's 0:00
+        local = clock.tz_localize(zone, ambiguous=[True], nonexistent="shift_forward")
+        return int(Instants(local).microseconds[0])

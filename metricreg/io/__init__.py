@@ -1,0 +1,5 @@
+"""Reading event logs."""
+
+from metricreg.io._log import read_log
+
+__all__ = ["read_log"]
