@@ -5,8 +5,7 @@ from importlib.resources import files
 import pandas as pd
 
 from metricreg.cox import EventSample
-
-DAY_TYPES = ["Mon-Thu", "Friday", "Saturday", "Sunday"]
+from metricreg.datasets._days import day_types
 
 
 def load_flight_delays() -> tuple[pd.DataFrame, EventSample]:
@@ -36,9 +35,7 @@ def load_flight_delays() -> tuple[pd.DataFrame, EventSample]:
     <EventSample: ... events in 364 replicates on (4, 28) hours>
     """
     X = _read("newark_2013_weather.csv", "day").set_index("day")
-    X["day_type"] = pd.Categorical.from_codes(
-        (X.index.day_of_week - 3).to_numpy().clip(0), DAY_TYPES
-    )
+    X["day_type"] = day_types(X.index)
     stamps = _read("newark_2013_late_departures.csv.gz", "departure")["departure"]
     events = EventSample.from_timestamps(stamps, start=X.index[0], end=X.index[-1], day_start=4)
     return X.set_axis(events.index), events

@@ -1,0 +1,61 @@
+"""Turning a log of pickups into one replicate a day."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metricreg._checks import format_label, warn
+from metricreg.cox import EventSample
+from metricreg.cox._calendar import time_range
+
+DAY_TYPES = ["Mon-Thu", "Friday", "Saturday", "Sunday"]
+
+
+def day_types(days: pd.DatetimeIndex) -> pd.Categorical:
+    """Sort dates into the four types of day."""
+    return pd.Categorical.from_codes((days.day_of_week - 3).to_numpy().clip(0), DAY_TYPES)
+
+
+def as_days(start: Any, end: Any) -> pd.DatetimeIndex:
+    """List the days from ``start`` to ``end``."""
+    if start is None or end is None:
+        raise ValueError("`start` and `end` must both be dates.")
+    first, last = np.array(time_range(start, end, None), "datetime64[us]").astype("datetime64[D]")
+    return pd.date_range(first, last)
+
+
+def as_ids(name: str, ids: Any) -> list[Any]:
+    """List one identifier or several."""
+    listed = list(ids) if pd.api.types.is_list_like(ids) else [ids]
+    if not listed or any(one is None for one in listed):
+        raise ValueError(f"`{name}` must be one identifier or a list of them, got {ids!r}.")
+    return listed
+
+
+def daily_pickups(
+    stamps: pd.Series, days: pd.DatetimeIndex, place: str
+) -> tuple[pd.DataFrame, EventSample]:
+    """Cut pickups into ``days``, with a warning if the files seem to lack some of them."""
+    if not len(stamps):
+        span = f"from {format_label(days[0])} to {format_label(days[-1])}"
+        raise ValueError(f"the files hold no pickups at {place} {span}.")
+    events = EventSample.from_timestamps(stamps, start=days[0], end=days[-1])
+    edges = np.concatenate([[-1], np.flatnonzero(events.counts), [len(days)]])
+    longest = np.diff(edges).argmax()
+    gap = days[edges[longest] + 1 : edges[longest + 1]]
+    if len(gap) >= 7 and len(gap) * len(stamps) / (len(days) - len(gap)) > 20:
+        warn(
+            f"there are no pickups at {place} from {format_label(gap[0])} to "
+            f"{format_label(gap[-1])}. If the files do not cover those days, set `start` and "
+            "`end`: otherwise they count as days without pickups."
+        )
+    return pd.DataFrame({"day_type": day_types(events.index)}, events.index), events
+
+
+def describe_days(days: pd.DatetimeIndex) -> str:
+    """Name a run of days: by its years, if they are whole."""
+    first, last = days[0], days[-1]
+    if first.is_year_start and last.is_year_end:
+        return str(first.year) if first.year == last.year else f"{first.year}–{last.year}"
+    return f"{format_label(first)} to {format_label(last)}"
