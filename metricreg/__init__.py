@@ -1,6 +1,6 @@
 """Fréchet regression for responses in metric spaces, and Cox point process regression."""
 
-from metricreg import datasets
+from metricreg import datasets, spaces, weighting
 from metricreg.cox import (
     CoxProcessRegression,
     EventSample,
@@ -15,22 +15,15 @@ from metricreg.weighting import *  # noqa: F403
 
 __version__ = "0.1.0"
 
-# ruff: noqa: F405
 __all__ = [
-    "ConvexSpace",
     "CoxProcessRegression",
-    "Euclidean",
     "EventSample",
     "FrechetRegression",
-    "GlobalWeighting",
     "Intensities",
     "IntensitySpace",
-    "LocalWeighting",
-    "MetricSpace",
-    "ProductSpace",
-    "Wasserstein",
-    "Weighting",
     "datasets",
     "read_log",
     "select_mainshocks",
 ]
+__all__ += spaces.__all__
+__all__ += weighting.__all__
