@@ -1,6 +1,13 @@
-"""Sphinx configuration. The build runs the tutorials, and needs no network."""
+"""Sphinx configuration. The build runs the tutorials, and needs no network: see stand_ins.py."""
+
+import sys
+from pathlib import Path
 
 import metricreg
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+import stand_ins
 
 project = "metricreg"
 copyright = "The metricreg developers"
@@ -11,6 +18,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
+    "stand_ins",
 ]
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
@@ -23,6 +31,9 @@ numpydoc_attributes_as_param_list = True
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
+    "filename_pattern": stand_ins.PATTERN,
+    "reset_modules": ("matplotlib", "stand_ins.swap"),
+    "reset_modules_order": "both",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "remove_config_comments": True,

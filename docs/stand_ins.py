@@ -1,0 +1,116 @@
+"""A Sphinx extension that keeps the application tutorials from downloading.
+
+They run on stand-ins from ``../shared/data``, or are shown without output if that folder is
+absent. With ``METRICREG_DOWNLOAD=1`` they run as written.
+"""
+
+import csv
+import os
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+import metricreg
+from metricreg.datasets import fetch_divvy, fetch_earthquakes, fetch_taxi
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DOWNLOAD = os.environ.get("METRICREG_DOWNLOAD") == "1"
+MODE = "download" if DOWNLOAD else "stand in" if DATA.is_dir() else "skip"
+
+
+def bay_area():
+    """Write the Bay Area's trips and weather as Divvy and NOAA would, and read them back."""
+    trips = pd.read_csv(DATA / "bikes/bayarea_2014_trips.csv.gz", parse_dates=["start_time"])
+    trips = trips.rename(columns={"start_terminal": "from_station_id"})[::-1]
+    stations = trips["from_station_id"].unique()
+    days = pd.read_csv(DATA / "bikes/san_francisco_2014_weather.csv")
+    tenths = ((days["mean_temp_f"] - 32) * 50 / 9).round().astype(int)
+    with tempfile.TemporaryDirectory() as folder:
+        for quarter, part in trips.groupby(trips["start_time"].dt.quarter):
+            part.to_csv(
+                Path(folder, f"Divvy_Trips_2014_Q{quarter}.csv"),
+                index_label="trip_id",
+                date_format="%m/%d/%Y %H:%M" + ":%S" * (quarter < 4),
+                quoting=csv.QUOTE_ALL,
+            )
+        weather = Path(folder, "weather.csv")
+        pd.DataFrame({"DATE": days["date"], "TOBS": tenths}).to_csv(weather, index=False)
+        X, events = fetch_divvy(folder, weather, stations=stations, start="2014", end="2014")
+    X.attrs["source"] = "Bay Area Bike Share, all stations, 2014"
+    return X, events
+
+
+def taxi_sample():
+    """Read one in a thousand of 2017's trips."""
+    X, events = fetch_taxi(DATA / "taxi/sample_1_in_1000")
+    X.attrs["source"] = "NYC TLC yellow taxis, Penn Station, 2017, a sample of 1 trip in 1,000"
+    return X, events
+
+
+def chile(**selection):
+    """Read a copy of the catalogue."""
+    quakes = fetch_earthquakes(DATA / "quakes/chile_m5_1980_2017.csv", **selection)
+    quakes.attrs["source"] = "ANSS and USGS catalogues, Chile, 1980–2017"
+    return quakes
+
+
+# For each tutorial: the function that it calls, its stand-in, and what the page says of that.
+STAND_INS = {
+    "plot_10_bikes": (
+        fetch_divvy,
+        bay_area,
+        "Divvy's trips may not be passed on, so the output below comes from Bay Area Bike "
+        "Share's trips and San Francisco's daily mean temperature, written in the layouts of "
+        "Divvy and NOAA.",
+    ),
+    "plot_11_taxis": (
+        fetch_taxi,
+        taxi_sample,
+        "The output below comes from a sample of one trip in a thousand.",
+    ),
+    "plot_12_aftershocks": (
+        fetch_earthquakes,
+        chile,
+        "The output below comes from a third-party copy of the catalogue, which lacks the last "
+        "seven weeks of 2012.",
+    ),
+}
+
+# The scripts that sphinx-gallery runs.
+PATTERN = r"[/\\]" + (f"(?!{'|'.join(STAND_INS)})" if MODE == "skip" else "") + r"plot_\w+\.py$"
+
+
+def swap(gallery_conf, fname, when):
+    """Put a tutorial's stand-in in place before it runs, and take it away after."""
+    if MODE == "stand in" and (entry := STAND_INS.get(Path(fname or "").stem)):
+        fetch, stand_in, _ = entry
+        setattr(metricreg.datasets, fetch.__name__, stand_in if when == "before" else fetch)
+
+
+def add_note(app, docname, source):
+    """Say, below a tutorial's introduction, where its output comes from."""
+    if not DOWNLOAD and (entry := STAND_INS.get(docname.removeprefix("tutorials/"))):
+        origin = entry[2] if MODE == "stand in" else "This page was built without running it."
+        note = f".. note::\n\n   Run on your machine, this script downloads its data. {origin}\n\n"
+        first_block = ".. GENERATED FROM PYTHON SOURCE LINES"
+        source[0] = source[0].replace(first_block, note + first_block, 1)
+
+
+def forget_other_data(app, config):
+    """Drop the output of an earlier build, if that ran on other data."""
+    gallery = Path(app.srcdir, "tutorials")
+    marker = gallery / ".data"
+    if not marker.exists() or marker.read_text() != MODE:
+        for name in STAND_INS:
+            for file in list(gallery.rglob(f"*{name}*")):
+                file.unlink()
+        gallery.mkdir(exist_ok=True)
+        marker.write_text(MODE)
+
+
+def setup(app):
+    """Register the extension."""
+    app.connect("config-inited", forget_other_data)
+    app.connect("source-read", add_note)
+    return {"parallel_read_safe": True}

@@ -1,0 +1,77 @@
+"""The application tutorials, run on the real logs and against the loopback server."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import metricreg as mr
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def run(name):
+    return runpy.run_path(str(ROOT / "tutorials" / f"{name}.py"))
+
+
+@pytest.fixture
+def run_on_stand_in(shared, publisher, monkeypatch):
+    def run_as_in_the_docs(name):
+        fetch, stand_in, _ = runpy.run_path(str(ROOT / "docs/stand_ins.py"))["STAND_INS"][name]
+        monkeypatch.setattr(mr.datasets, fetch.__name__, stand_in)
+        result = run(name)
+        assert not publisher.requests
+        return result
+
+    return run_as_in_the_docs
+
+
+def test_bikes(run_on_stand_in, bay_area):
+    result = run_on_stand_in("plot_10_bikes")
+    assert result["events"].counts.sum() == (bay_area[0]["start_time"].dt.day_of_week < 5).sum()
+    assert "Bay Area" in result["figure"].get_suptitle()
+    assert (result["cold"], result["warm"]) == (12, 18)
+    assert_allclose(result["pair"].factor, [773, 1242], atol=0.5)
+    assert 8 < result["hours"][result["at_warm"].argmax()] < 9.5
+
+
+@pytest.mark.parametrize(
+    ("name", "pickups"), [("sample_1_in_1000", 4062), ("yellow_2017_22k.csv.gz", 792)]
+)
+def test_penn_station_pickups(shared, name, pickups):
+    X, events = mr.datasets.fetch_taxi(shared / "data/taxi" / name)
+    assert (events.counts.sum(), len(events), len(X)) == (pickups, 365, 365)
+
+
+def test_sunday_is_busiest_in_the_evening(run_on_stand_in):
+    result = run_on_stand_in("plot_11_taxis")
+    hours = np.linspace(0, 24, 241)
+    weekday, _, _, sunday = result["fitted"].intensity(hours)
+    assert hours[sunday.argmax()] >= 18
+    assert (sunday > weekday)[hours >= 17].all()
+    assert 7 <= hours[weekday.argmax()] <= 9
+    assert "1 trip in 1,000" in result["ax"].get_title()
+
+
+def test_a_great_quake_sets_off_a_decaying_burst(run_on_stand_in):
+    result = run_on_stand_in("plot_12_aftershocks")
+    classes, pair = result["classes"], result["pair"]
+    assert np.histogram(result["quakes"]["mag"], classes)[0].tolist() == [1784, 467, 133, 44, 19]
+    assert np.histogram(result["mainshocks"]["mag"], classes)[0].tolist() == [6, 15, 15, 15, 15]
+    assert pair.factor[1] > 5 * pair.factor[0]
+    assert (np.diff(np.diff(pair.cumulative([0, 10, 20, 30, 60])[1]) / [10, 10, 10, 30]) < 0).all()
+    moderate, great = pair.intensity(np.linspace(0, 60, 121))
+    assert (great > moderate).all()
+    assert great[:10].mean() > 5 * great[60:].mean()
+
+
+def test_as_downloaded_the_tutorials_use_the_publishers_data(publisher):
+    bikes = run("plot_10_bikes")
+    assert "Divvy, Chicago" in bikes["figure"].get_suptitle()
+    assert bikes["right"].get_ylabel() == "Intensity at 18 °C / intensity at 2 °C"
+    assert_allclose(bikes["pair"].factor, np.array([44, 76]) * 6 / 7, rtol=0.1)
+    assert "NYC TLC" in run("plot_11_taxis")["ax"].get_title()
+    assert "USGS ComCat" in run("plot_12_aftershocks")["ax"].get_title()
+    assert {path.split("/")[1] for path in publisher.requests} == {"divvy", "noaa", "tlc", "usgs"}

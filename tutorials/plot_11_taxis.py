@@ -1,0 +1,64 @@
+"""
+Taxis at Penn Station
+=====================
+
+When do people hail a taxi at New York's Penn Station, and how does that depend on the day of
+the week? This repeats section 6.2 of Gajardo and Müller (2022).
+"""
+
+# %%
+# :func:`~metricreg.datasets.fetch_taxi` gives a replicate of pickup times for each day of
+# 2017. It needs the extra ``io``, and downloads twelve large files the first time. For a
+# quicker look, pass ``end="2017-02-28"``.
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import metricreg as mr
+
+X, events = mr.datasets.fetch_taxi()
+print(X.attrs["source"], events, sep="\n")
+X.head()
+
+# %%
+# Fit
+# ---
+# The predictor is a category, so there is nothing to smooth over. Global weights, the default,
+# code it for us and give each type of day a curve of its own.
+
+model = mr.CoxProcessRegression().fit(X, events)
+day_types = ["Mon-Thu", "Friday", "Saturday", "Sunday"]
+fitted = model.predict(day_types)
+for day_type, pickups in zip(day_types, fitted.factor, strict=True):
+    print(f"{day_type}: {pickups:,.1f} pickups a day")
+
+# %%
+# Check
+# -----
+# A fitted curve should resemble the histogram of the days behind it. With few events a day,
+# the published estimator does not: it pulls the curve away from both ends of the window. By
+# default the model corrects that where it matters (see :doc:`/few_events`). With thousands of
+# pickups a day, the two curves are the same.
+
+published = mr.CoxProcessRegression(debias=False).fit(X, events)
+
+weekdays = events[X["day_type"] == "Mon-Thu"]
+counts, edges = np.histogram(np.concatenate(list(weekdays)), bins=np.arange(25))
+
+_, ax = plt.subplots(figsize=(7.5, 4), layout="constrained")
+ax.stairs(counts / len(weekdays), edges, fill=True, color="0.88", label="Histogram")
+published.predict(["Mon-Thu"]).plot(ax, ls="--", label="Published estimator")
+model.predict(["Mon-Thu"]).plot(ax, label="Default")
+ax.legend(title="Monday to Thursday", frameon=False)
+ax.set_title(X.attrs["source"])
+
+# %%
+# The four types of day
+# ---------------------
+# Weekdays peak with the morning's commuters, and Saturday starts late. Sunday builds towards
+# the evening, when people return to the city. :doc:`/applications` sets these findings beside
+# the paper's.
+
+ax = fitted.plot()
+ax.legend(frameon=False)
+ax.set_title(X.attrs["source"])
