@@ -71,7 +71,13 @@ def convert(cells: Array, label: str, decimal: str | None, usual: set[str]) -> A
             # Floats would merge identifiers of 16 digits or more.
             if not any(len(cell) > 15 and cell.isdigit() for cell in plain):
                 return np.array(plain, dtype=object).astype(float)[codes]
-    return pd.Series([cell or None for cell in text]).array.take(codes)
+    return pd.Series([cell or np.nan for cell in text]).array.take(codes)
+
+
+def unify(column: pd.Series) -> pd.Series:
+    """Give one type to a column that is text in some files and numbers in others."""
+    unmarked = column.map(lambda cell: np.nan if str(cell).lower() in _MISSING else cell)
+    return unmarked if unmarked.dtype.kind in "iuf" else column.map(as_text, na_action="ignore")
 
 
 def as_text(value: Any) -> str:

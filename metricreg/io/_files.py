@@ -58,7 +58,10 @@ class Source:
             file: IO[bytes] = stack.enter_context(self.path.open("rb"))
             if self.member is not None:
                 archive = stack.enter_context(zipfile.ZipFile(file))
-                file = stack.enter_context(archive.open(self.member))
+                try:
+                    file = stack.enter_context(archive.open(self.member))
+                except RuntimeError as error:  # a password, or a method such as Deflate64
+                    raise ValueError(f"cannot unpack {self}: {error}. Unzip it first.") from None
             head = peek(file, 6)
             for magic, opener in _OPENERS.items():
                 if head.startswith(magic):

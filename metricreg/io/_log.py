@@ -11,7 +11,7 @@ import pandas as pd
 from metricreg._checks import check_choice, warn
 from metricreg._typing import Array
 from metricreg.cox._calendar import check_zone, describe_strays, time_range, wall_clock
-from metricreg.io._cells import as_text, matches
+from metricreg.io._cells import as_text, matches, unify
 from metricreg.io._files import Paths, Source, find_sources
 from metricreg.io._header import Columns, NoTableError
 from metricreg.io._tables import TableReader
@@ -278,13 +278,13 @@ def _join_times(parts: list[_Part], tz: Any) -> pd.DatetimeIndex:
 
 
 def _join_frames(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Stack the files' rows. A column that is text in one file and numbers in another is text."""
+    """Stack the files' rows."""
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     filled = [frame.dropna(axis=1, how="all") for frame in frames]
     joined = pd.concat(filled, ignore_index=True)
     for name in joined:
         if {frame[name].dtype.kind for frame in filled if name in frame} > {"O"}:
-            joined[name] = joined[name].map(as_text, na_action="ignore")
+            joined[name] = unify(joined[name])
     return joined.reindex(columns=list(dict.fromkeys(name for frame in frames for name in frame)))
 
 

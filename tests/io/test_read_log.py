@@ -309,6 +309,11 @@ def test_partitions_are_columns_and_types_may_drift(tmp_path):
     assert read(files, where={"station": 58})["station"].tolist() == ["58"] * 3
 
 
+def test_a_column_of_missing_marks_in_one_file_stays_numeric(save):
+    files = [save("t,x\n2017-03-04,NA\n", "a.csv"), save("t,x\n2017-03-05,2\n", "b.csv")]
+    np.testing.assert_array_equal(mr.read_log(files, "t")["x"].to_numpy(float), [np.nan, 2])
+
+
 def test_parquet_keeps_its_zone(tmp_path):
     local = EXPECTED.assign(start_time=EXPECTED["start_time"].dt.tz_localize("America/Toronto"))
     local.to_parquet(tmp_path / "log.parquet")
