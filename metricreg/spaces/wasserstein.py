@@ -15,7 +15,7 @@ from metricreg._checks import (
     format_interval,
 )
 from metricreg._typing import Array, RandomState
-from metricreg.spaces import _quantiles
+from metricreg.spaces import _quantiles, _rows
 from metricreg.spaces._density import SmoothDistributions, check_bandwidth, closed_quantiles
 from metricreg.spaces._projection import project_quantiles, steps
 from metricreg.spaces.base import ROUNDING, Defect
@@ -78,7 +78,9 @@ class Wasserstein(ConvexSpace):
         """
         return _quantiles.levels(self.n_quantiles)
 
-    def from_samples(self, samples: Iterable[ArrayLike]) -> Array:
+    def from_samples(
+        self, samples: Iterable[ArrayLike], weights: Iterable[ArrayLike] | None = None
+    ) -> Array:
         """Turn samples into points, by inverting each empirical CDF without interpolation.
 
         Parameters
@@ -86,6 +88,8 @@ class Wasserstein(ConvexSpace):
         samples : sequence of n array_like
             One-dimensional samples of any sizes, in any order. An empty one stands for the
             uniform distribution, which needs a bounded support.
+        weights : sequence of n array_like, optional
+            A non-negative weight for each value, on any scale. A weight of 2 counts a value twice.
 
         Returns
         -------
@@ -97,10 +101,63 @@ class Wasserstein(ConvexSpace):
         >>> mr.Wasserstein((0, 8), n_quantiles=3).from_samples([[5, 1], []])
         array([[1., 1., 5.],
                [2., 4., 6.]])
+        >>> mr.Wasserstein(n_quantiles=3).from_samples([[5, 1]], weights=[[2, 1]])
+        array([[1., 5., 5.]])
         """
-        rows = [self._sorted_sample(sample, row) for row, sample in enumerate(samples)]
+        rows = _rows.samples(samples, self.support)
         counts = np.array([len(row) for row in rows], dtype=int)
-        return self._from_sorted(np.concatenate([np.empty(0), *rows]), counts)
+        if weights is None:
+            return self._from_sorted(np.concatenate([np.empty(0), *map(np.sort, rows)]), counts)
+        quantiles = self._from_sorted(np.empty(0), counts)  # this fills in the empty samples
+        for row, masses in enumerate(_rows.sample_weights(weights, counts)):
+            if counts[row]:
+                quantiles[row] = _quantiles.weighted_quantiles(rows[row], masses, self.n_quantiles)
+        return quantiles
+
+    def from_histograms(self, counts: Iterable[ArrayLike], edges: Iterable[ArrayLike]) -> Array:
+        """Turn histograms into points, spreading each bin's mass evenly over the bin.
+
+        Parameters
+        ----------
+        counts : array_like of shape (n, m), or sequence of n array_like
+            The mass in each bin, on any scale: counts or shares, not heights of a density.
+        edges : array_like of shape (m + 1,), or sequence of n array_like
+            The finite, increasing edges of the bins, shared or for each histogram.
+
+        Returns
+        -------
+        ndarray of shape (n, n_quantiles)
+            The quantiles.
+
+        Examples
+        --------
+        >>> mr.Wasserstein(n_quantiles=3).from_histograms([[10, 10]], edges=[0, 2, 10])
+        array([[1., 2., 6.]])
+        """
+        return self._from_binned(_rows.binned(counts, edges, self.support, _rows.HISTOGRAM))
+
+    def from_densities(self, densities: Iterable[ArrayLike], grid: Iterable[ArrayLike]) -> Array:
+        """Turn densities into points, taking each as linear on its grid and zero beyond it.
+
+        Parameters
+        ----------
+        densities : array_like of shape (n, m), or sequence of n array_like
+            Non-negative values. Each row is scaled to integrate to 1.
+        grid : array_like of shape (m,), or sequence of n array_like
+            The finite, increasing places of those values, shared or for each density.
+
+        Returns
+        -------
+        ndarray of shape (n, n_quantiles)
+            The quantiles.
+
+        Examples
+        --------
+        >>> mr.Wasserstein(n_quantiles=3).from_densities([[1, 1], [0, 2]], grid=[0, 1])
+        array([[0.25      , 0.5       , 0.75      ],
+               [0.5       , 0.70710678, 0.8660254 ]])
+        """
+        return self._from_binned(_rows.binned(densities, grid, self.support, _rows.DENSITY))
 
     def project(self, q: ArrayLike) -> Array:
         """Find the nearest quantile vectors within the support and the slope bounds.
@@ -207,22 +264,10 @@ class Wasserstein(ConvexSpace):
             quantiles[counts == 0] = low + (high - low) * self.levels
         return quantiles
 
-    def _sorted_sample(self, sample: ArrayLike, row: int) -> Array:
-        values = as_floats(sample, f"sample {row}")
-        if values.ndim != 1:
-            raise ValueError(
-                f"sample {row} must be one-dimensional, got shape {values.shape}. "
-                "Pass a list of samples, even for a single one."
-            )
-        if not np.isfinite(values).all():
-            raise ValueError(f"sample {row} holds NaN or infinity.")
-        outside = values[(values < self.support[0]) | (values > self.support[1])]
-        if len(outside):
-            raise ValueError(
-                f"sample {row} holds {outside[0]:g}, outside the support "
-                f"{format_interval(self.support)}."
-            )
-        return np.sort(values)
+    def _from_binned(self, groups: Iterable[tuple[Array, Array]]) -> Array:
+        parts = [_quantiles.binned_quantiles(*group, self.n_quantiles) for group in groups]
+        quantiles = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return np.clip(quantiles, *self.support, out=quantiles)
 
     def _as_rows(self, q: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         """Check points with any leading axes; give them as exactly ordered rows, and those axes."""
