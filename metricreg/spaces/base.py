@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import chain
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -319,6 +320,23 @@ class MetricSpace(ABC):
             )
         return array
 
+    def _check_batch(self, points: PointsLike) -> Array:
+        """Convert points with any leading axes, refusing those outside the space."""
+        array = self._as_points(points)
+        if array.size:
+            self.check_points(array.reshape(-1, *array.shape[array.ndim - self.point_ndim :]))
+        return array
+
+    def _ends(self, a: PointsLike, b: PointsLike) -> Array:
+        """Check the two ends of a geodesic, and make them a sample."""
+        ends = self._as_points(a), self._as_points(b)
+        if any(end.ndim != self.point_ndim for end in ends):
+            raise ValueError(
+                f"a geodesic joins two single points, got shapes {ends[0].shape} and "
+                f"{ends[1].shape}."
+            )
+        return self.check_points(np.stack(ends))
+
     def _sample_layout(self, leading: str = "n") -> str:
         if self._point_shape is None:
             return f"point_ndim = {self.point_ndim} axes after the first, a row a point"
@@ -408,6 +426,11 @@ def any_in_row(mask: Array) -> Array:
     """Reduce a mask over all axes but the first."""
     rows: Array = np.any(mask, axis=tuple(range(1, mask.ndim)))
     return rows
+
+
+def is_positive(value: object) -> bool:
+    """Tell whether an argument is a finite number above 0."""
+    return isinstance(value, Real) and 0 < float(value) < np.inf
 
 
 def _missing(points: Array) -> Array:

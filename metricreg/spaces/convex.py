@@ -108,7 +108,7 @@ class ConvexSpace(MetricSpace):
     def geodesic(self, a: PointsLike, b: PointsLike, t: ArrayLike) -> Any:  # noqa: D102
         fractions = check_grid(t)
         weights = np.stack([1 - fractions, fractions], axis=-1)
-        return self.frechet_mean(np.stack([self._as_points(a), self._as_points(b)]), weights)
+        return self.frechet_mean(self._ends(a, b), weights)
 
     def _coordinates(self, points: PointsLike) -> tuple[Array, int]:
         """Embed points with any leading axes; also give the number of axes of a vector."""

@@ -1,0 +1,239 @@
+"""The geometries behind :class:`SPD`. They take matrices that it has checked."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metricreg._checks import check_grid
+from metricreg._typing import Array, PointsLike
+from metricreg.spaces._descent import Found, IterativeSpace, Slope, scale_rows, sum_over_pairs
+from metricreg.spaces._matrices import (
+    SINGULAR,
+    cholesky,
+    compose,
+    definiteness,
+    diagonals,
+    gram,
+    keep_definite,
+    map_eigenvalues,
+    matrix_power,
+    symmetric,
+)
+from metricreg.spaces.convex import ConvexSpace
+
+_MAX_LOG = 150  # wilder extrapolation is cut off here, so that squares stay finite
+
+
+class _Flat(ConvexSpace):
+    """A metric that is Euclidean in some coordinates; by default, all of them are allowed."""
+
+    point_ndim = 2
+
+    def project(self, vectors: Array) -> Array:
+        return vectors
+
+    def check_points(self, points: PointsLike) -> Array:
+        return self._as_array(points)
+
+
+class Frobenius(_Flat):
+    """‖A − B‖."""
+
+    def embed(self, points: Array) -> Array:
+        return symmetric(points)
+
+    def project(self, vectors: Array) -> Array:
+        outside = definiteness(vectors) < 0
+        projected = symmetric(vectors)
+        projected[outside] = map_eigenvalues(lambda values: values.clip(0), vectors[outside])
+        return projected
+
+
+class Power(Frobenius):
+    """‖Aᵖ − Bᵖ‖ / p."""
+
+    def __init__(self, power: float) -> None:
+        self.power, self._norm_weight = power, power**-2
+
+    def embed(self, points: Array) -> Array:
+        return matrix_power(points, self.power)
+
+    def unembed(self, vectors: Array) -> Array:
+        return matrix_power(vectors, 1 / self.power)
+
+
+class Cholesky(_Flat):
+    """The Frobenius distance between Cholesky factors."""
+
+    def embed(self, points: Array) -> Array:
+        return cholesky(points)
+
+    def project(self, vectors: Array) -> Array:
+        """Clip the diagonal, just far enough above 0 that the factor can be found again."""
+        factors, rows = vectors.copy(), np.arange(len(vectors))
+        sizes = np.maximum(np.linalg.norm(vectors, axis=-1), np.exp(-_MAX_LOG))
+        for floor in (0, *np.geomspace(4e-6, 1, 19)):
+            diagonals(factors)[rows] = np.maximum(diagonals(vectors)[rows], floor * sizes[rows])
+            rows = rows[definiteness(gram(factors[rows])) < 10 * SINGULAR]
+            if not len(rows):
+                break
+        return factors
+
+    def unembed(self, vectors: Array) -> Array:
+        return gram(vectors)
+
+
+class LogCholesky(_Flat):
+    """As :class:`Cholesky`, with the logarithms of the factors' diagonals."""
+
+    def embed(self, points: Array) -> Array:
+        factors = cholesky(points)
+        diagonals(factors)[...] = np.log(diagonals(factors))
+        return factors
+
+    def unembed(self, vectors: Array) -> Array:
+        factors = vectors.copy()
+        diagonals(factors)[...] = _exp(diagonals(vectors))
+        return keep_definite(gram(factors))
+
+
+class LogEuclidean(_Flat):
+    """‖log A − log B‖."""
+
+    def embed(self, points: Array) -> Array:
+        return compose(*_log_spectrum(cholesky(points)))
+
+    def unembed(self, vectors: Array) -> Array:
+        return keep_definite(gram(map_eigenvalues(_exp, vectors / 2)))
+
+
+class AffineInvariant(IterativeSpace):
+    """‖log(A^(-1/2) B A^(-1/2))‖.
+
+    The descent holds a mean M as a matrix W with W M Wᵀ = I. In that frame tangents are plain
+    symmetric matrices, and a step carries them along unchanged.
+    """
+
+    point_ndim = 2
+    _threaded = True
+
+    def dist(self, a: PointsLike, b: PointsLike) -> Array:
+        ratios = np.linalg.svdvals(np.linalg.inv(cholesky(a)) @ cholesky(b))
+        distances: Array = 2 * np.linalg.norm(np.log(ratios.clip(1e-300)), axis=-1)
+        return distances
+
+    def geodesic(self, a: PointsLike, b: PointsLike, t: ArrayLike) -> Any:
+        start = cholesky(a)
+        logs, vectors = _log_spectrum(np.linalg.solve(start, cholesky(b)))
+        halves = _exp(check_grid(t)[..., None] * logs / 2)
+        return keep_definite(gram(start @ compose(halves, vectors)))
+
+    def _prepare(self, points: Array) -> tuple[Array, Array, Array]:
+        """Give Cholesky factors, and logarithms at a central matrix, with that matrix's frame."""
+        factors = cholesky(points)
+        volumes = np.exp(2 * np.log(diagonals(factors)).mean(axis=1))
+        centre = scale_rows(np.median(volumes) / volumes, points).mean(axis=0)
+        frame = np.linalg.inv(cholesky(centre))
+        return factors, _whitened_logs(frame, factors)[1], frame
+
+    def _minimise(self, prepared: Any, columns: Array | slice, weights: Array) -> Found:
+        factors, logs, frame = prepared
+        start, _ = self._move(frame, np.tensordot(weights, logs[columns], axes=1))
+        found = self._descend(start, factors[columns], weights)
+        # Invert the frames; those too extreme for floating point, by way of a bounded spectrum.
+        _, values, vectors = np.linalg.svd(found.at)
+        safe = _exp(np.log(np.maximum(values, 1e-14 * values[:, :1])))
+        usable = np.isclose(safe, values, atol=0).all(axis=1)
+        roots = vectors.mT / safe[:, None]
+        roots[usable] = np.linalg.inv(found.at[usable])
+        return found._replace(at=keep_definite(gram(roots)))
+
+    def _slope(self, at: Array, sample: Array, weights: Array) -> Slope:
+        return sum_over_pairs(_whitened_logs, at, sample, weights)
+
+    def _move(self, at: Array, tangents: Array) -> tuple[Array, Array]:
+        # Beyond this stretch, one step would lose the small eigenvalues to rounding.
+        def stretch(values: Array) -> Array:
+            middle = values.mean(axis=-1, keepdims=True)
+            return _exp(middle + (values - middle).clip(-15, 15))
+
+        ends = map_eigenvalues(stretch, -tangents / 2) @ at
+        sizes = np.log(np.abs(ends).max(axis=(1, 2), keepdims=True))
+        return np.where(np.abs(sizes) < _MAX_LOG, ends, at), tangents
+
+
+class BuresWasserstein(IterativeSpace):
+    """The Wasserstein distance between centred normal laws: min ‖√A − √B O‖ over rotations O.
+
+    The descent is over the mean's symmetric root, projected onto the semidefinite matrices,
+    because extrapolation often ends at a singular one.
+    """
+
+    point_ndim = 2
+    _threaded = True
+
+    def dist(self, a: PointsLike, b: PointsLike) -> Array:
+        roots = matrix_power(a, 0.5)
+        gaps = _align(roots, matrix_power(b, 0.5))[1] - roots
+        distances: Array = np.linalg.norm(gaps, axis=(-2, -1))
+        return distances
+
+    def geodesic(self, a: PointsLike, b: PointsLike, t: ArrayLike) -> Any:
+        root = matrix_power(a, 0.5)
+        _, end = _align(root, matrix_power(b, 0.5))
+        return gram(root + check_grid(t)[..., None, None] * (end - root))
+
+    def _prepare(self, points: Array) -> tuple[Array, Array]:
+        roots = matrix_power(points, 0.5)
+        sizes = np.linalg.norm(roots, axis=(1, 2))
+        return scale_rows(1 / np.where(sizes > 0, sizes, 1), roots), sizes
+
+    def _minimise(self, prepared: Any, columns: Array | slice, weights: Array) -> Found:
+        roots, sizes = (part[columns] for part in prepared)
+        # Each row is solved in its own unit, so that `tol` is relative.
+        units = np.abs(weights) @ sizes / np.abs(weights).sum(axis=1)
+        scaled = weights * sizes / np.where(units > 0, units, 1)[:, None]
+        found = self._descend(_floored(np.tensordot(scaled, roots, axes=1)), roots, scaled)
+        return found._replace(at=gram(scale_rows(units, found.at)))
+
+    def _slope(self, at: Array, sample: Array, weights: Array) -> Slope:
+        overlap, size, target = sum_over_pairs(_align, at, sample, weights)
+        own = self._inner(at, at, at)
+        return Slope(own - 2 * overlap, own + 2 * size, _floored(target) - at)
+
+    def _move(self, at: Array, tangents: Array) -> tuple[Array, Array]:
+        return _floored(at + tangents), tangents
+
+
+def _exp(logs: Array) -> Array:
+    values: Array = np.exp(logs.clip(-_MAX_LOG, _MAX_LOG))
+    return values
+
+
+def _log_spectrum(factors: Array) -> tuple[Array, Array]:
+    """Give the log-eigenvalues and eigenvectors of F Fᵀ, without the loss of forming it."""
+    vectors, values, _ = np.linalg.svd(factors)
+    return 2 * np.log(values.clip(1e-300)), vectors
+
+
+def _whitened_logs(frames: Array, factors: Array) -> tuple[Array, Array]:
+    """Give squared affine-invariant distances, and the logarithms in the given frames."""
+    whitened = frames @ factors
+    values, vectors = np.linalg.eigh(whitened @ whitened.mT)
+    logs = np.log(values.clip(1e-300))
+    inexact = values[:, 0] < 1e-5 * values[:, -1]
+    if inexact.any():
+        logs[inexact], vectors[inexact] = _log_spectrum(whitened[inexact])
+    return np.einsum("ki,ki->k", logs, logs), compose(logs, vectors)
+
+
+def _align(targets: Array, roots: Array) -> tuple[Array, Array]:
+    """Rotate roots as near as possible to targets; give their inner products too."""
+    left, values, right = np.linalg.svd(roots @ targets)
+    return values.sum(axis=-1), roots @ (left @ right)
+
+
+def _floored(roots: Array) -> Array:
+    """Project onto the roots that are just definite, where the gradient exists."""
+    return map_eigenvalues(lambda values: values.clip(1e-9), roots)

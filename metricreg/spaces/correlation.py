@@ -1,0 +1,98 @@
+"""Correlation matrices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metricreg._checks import check_count
+from metricreg._typing import Array, RandomState
+from metricreg.spaces._dual import DualProjectionSpace
+from metricreg.spaces._matrices import (
+    compose,
+    covariance_defects,
+    diagonals,
+    random_covariances,
+    symmetric,
+)
+from metricreg.spaces.base import ROUNDING, Defect, any_in_row
+
+_STAGE = 4.0
+
+
+class Correlation(DualProjectionSpace):
+    """Correlation matrices under the Frobenius distance.
+
+    A point is symmetric and positive semidefinite, with ones on its diagonal. Where negative
+    weights take the average outside that set, the mean is the nearest correlation matrix, which
+    is singular. It is found by Newton's method on the dual problem.
+
+    Parameters
+    ----------
+    n : int
+        Points have shape (n, n).
+
+    Examples
+    --------
+    >>> weak, strong = [[1, 0.2], [0.2, 1]], [[1, 0.8], [0.8, 1]]
+    >>> mr.Correlation(2).frechet_mean([weak, strong], [[1, 1], [-1, 2]])[:, 0, 1]
+    array([0.5, 1. ])
+    """
+
+    def random_point(self, n_samples: int = 1, random_state: RandomState = None) -> Array:  # noqa: D102
+        rng = np.random.default_rng(random_state)
+        return _standardise(random_covariances(check_count("n_samples", n_samples), self.n, rng))
+
+    def _defects(self, points: Array) -> Iterator[Defect]:
+        yield any_in_row(np.abs(diagonals(points) - 1) > ROUNDING), "has a diagonal other than 1"
+        yield from covariance_defects(points)
+
+    def _nearest(self, targets: Array) -> Array:
+        diagonals(targets)[...] = 1
+        rows = np.flatnonzero(np.linalg.eigvalsh(targets)[:, 0] < 0)
+        # Newton's method needs a good start for a distant target, so approach it in stages.
+        # Beyond the last stage the projection changes by less than its rounding error.
+        sizes, multipliers = np.abs(targets).max(axis=(1, 2)), np.zeros(targets.shape[:2])
+        nearest = targets.copy()
+        for limit in _STAGE ** np.arange(1, 14):
+            if not len(rows):
+                break
+            staged = targets[rows] * np.minimum(1, limit / sizes[rows, None, None])
+            diagonals(staged)[...] = 1
+            matrices, solved = self._solve(staged, multipliers[rows])
+            nearest[rows] = _standardise(matrices)
+            multipliers[rows] = (solved + 1) * np.clip(sizes[rows, None] / limit, 1, _STAGE) - 1
+            rows = rows[sizes[rows] > limit]
+        return nearest
+
+    def _dual(self, targets: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+        """Evaluate ‖(A + diag y)₊‖² / 2 − Σ y, where ₊ drops the negative eigenvalues."""
+        values, vectors = _shifted_spectrum(targets, multipliers)
+        kept = values.clip(0)
+        matrices = compose(kept, vectors)
+        value = (kept**2).sum(axis=1) / 2 - multipliers.sum(axis=1)
+        return value, diagonals(matrices) - 1, matrices
+
+    def _hessian(self, targets: Array, multipliers: Array) -> Array:
+        values, vectors = _shifted_spectrum(targets, multipliers)
+        kept, sizes = values.clip(0), np.abs(values) + 1e-300
+        # The divided differences of max(λ, 0), in a form that needs no special case for ties.
+        slopes = (kept[:, :, None] + kept[:, None]) / (sizes[:, :, None] + sizes[:, None])
+        hessians = np.zeros_like(targets)
+        for i in range(self.n):
+            products = vectors[:, :, i, None] * vectors
+            hessians += (products * slopes[:, i, None]) @ products.mT
+        diagonals(hessians)[...] += 1e-6 / sizes.max(axis=1, keepdims=True)
+        return hessians
+
+
+def _shifted_spectrum(targets: Array, shifts: Array) -> tuple[Array, Array]:
+    shifted = targets.copy()
+    diagonals(shifted)[...] += shifts
+    return np.linalg.eigh(shifted)
+
+
+def _standardise(covariances: Array) -> Array:
+    scales = np.sqrt(diagonals(covariances))
+    correlations = symmetric(covariances / scales[:, :, None] / scales[:, None]).clip(-1, 1)
+    diagonals(correlations)[...] = 1
+    return correlations

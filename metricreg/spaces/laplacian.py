@@ -1,0 +1,130 @@
+"""Networks on a fixed set of nodes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metricreg._checks import check_count
+from metricreg._typing import Array, RandomState
+from metricreg.spaces._dual import DualProjectionSpace
+from metricreg.spaces._matrices import asymmetry, diagonals, rounding, symmetric
+from metricreg.spaces.base import Defect, any_in_row
+
+
+class Laplacian(DualProjectionSpace):
+    """Undirected weighted networks, as graph Laplacians under the Frobenius distance.
+
+    A point holds minus the edge weights off its diagonal, and each node's total weight on it.
+    :meth:`from_adjacency` makes points. Where extrapolation would give an edge a negative
+    weight, the mean is the nearest Laplacian. That also changes the neighbouring edges, so it
+    is not the same as setting the weight to zero.
+
+    Parameters
+    ----------
+    n : int
+        The number of nodes. Points have shape (n, n).
+
+    Examples
+    --------
+    >>> space = mr.Laplacian(2)
+    >>> networks = space.from_adjacency([[[0, 1], [1, 0]], [[0, 3], [3, 0]]])
+    >>> space.frechet_mean(networks)
+    array([[ 2., -2.],
+           [-2.,  2.]])
+    """
+
+    def from_adjacency(self, adjacency: ArrayLike) -> Array:
+        """Turn matrices of edge weights into points.
+
+        Parameters
+        ----------
+        adjacency : array_like of shape (..., n, n)
+            Symmetric, non-negative weights. Loops, on the diagonal, play no part in a Laplacian.
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            The Laplacians.
+
+        Examples
+        --------
+        >>> mr.Laplacian(2).from_adjacency([[0, 5], [5, 0]])
+        array([[ 5., -5.],
+               [-5.,  5.]])
+        """
+        array = self._as_points(adjacency)
+        edges = array.reshape(-1, self.n, self.n).copy()
+        self._refuse(any_in_row(~np.isfinite(edges)), "holds NaN or infinity")
+        diagonals(edges)[...] = 0
+        directed, defect = asymmetry(edges)
+        self._refuse(directed, f"{defect} (add a directed network to its transpose)")
+        self._refuse(any_in_row(edges < -rounding(edges)), "has an edge of negative weight")
+        return _laplacians(symmetric(edges).clip(0)).reshape(array.shape)
+
+    def to_adjacency(self, points: ArrayLike) -> Array:
+        """Turn points into matrices of edge weights.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., n, n)
+            Laplacians.
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            The weights, with zeros on the diagonal.
+
+        Examples
+        --------
+        >>> mr.Laplacian(2).to_adjacency([[5, -5], [-5, 5]])
+        array([[0., 5.],
+               [5., 0.]])
+        """
+        return _edges(-symmetric(self._check_batch(points)))
+
+    def random_point(self, n_samples: int = 1, random_state: RandomState = None) -> Array:  # noqa: D102
+        size = check_count("n_samples", n_samples), self.n, self.n
+        draws = np.random.default_rng(random_state).normal(1, 2, size)
+        return _laplacians(_edges(symmetric(draws)))
+
+    def _defects(self, points: Array) -> Iterator[Defect]:
+        yield asymmetry(points)
+        slack = rounding(points)
+        hint = "(for matrices of edge weights, use `from_adjacency`)"
+        yield any_in_row(_edges(points) > slack), f"has a positive entry off its diagonal {hint}"
+        yield any_in_row(np.abs(points.sum(axis=2)) > slack[:, 0]), "has a non-zero row sum"
+
+    def _nearest(self, targets: Array) -> Array:
+        sizes = np.abs(targets).max(axis=(1, 2), keepdims=True)
+        sizes[sizes == 0] = 1
+        edges, _ = self._solve(targets / sizes, np.zeros(targets.shape[:2]))
+        return _laplacians(sizes * edges)
+
+    def _dual(self, targets: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+        """Evaluate the dual whose multipliers are the degrees less the target's diagonal."""
+        edges, wanted = _implied_edges(targets, multipliers), diagonals(targets)
+        value = (multipliers * (multipliers / 2 + wanted)).sum(1) + (edges**2).sum((1, 2)) / 2
+        return value, multipliers + wanted - edges.sum(axis=2), edges
+
+    def _hessian(self, targets: Array, multipliers: Array) -> Array:
+        hessians: Array = (_implied_edges(targets, multipliers) > 0) / 2
+        diagonals(hessians)[...] = 1 + hessians.sum(axis=2)
+        return hessians
+
+
+def _implied_edges(targets: Array, multipliers: Array) -> Array:
+    return _edges(-targets - (multipliers[:, :, None] + multipliers[:, None]) / 2)
+
+
+def _edges(matrices: Array) -> Array:
+    """Keep the positive entries off the diagonal."""
+    edges = np.where(matrices > 0, matrices, 0.0)
+    diagonals(edges)[...] = 0
+    return edges
+
+
+def _laplacians(edges: Array) -> Array:
+    laplacians: Array = 0 - edges  # unlike plain negation, this leaves no negative zeros
+    diagonals(laplacians)[...] = edges.sum(axis=-1)
+    return laplacians

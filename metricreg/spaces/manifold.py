@@ -1,0 +1,229 @@
+"""Any manifold of geomstats, under this package's contract."""
+
+import logging
+import pickle
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import joblib
+import numpy as np
+
+from metricreg._checks import check_count
+from metricreg._typing import Array, RandomState
+from metricreg.spaces._descent import Found, Slope, oblique, scale_rows, sum_over_pairs
+from metricreg.spaces._riemannian import RiemannianSpace
+from metricreg.spaces.base import ROUNDING, Defect, any_in_row
+
+
+class Manifold(RiemannianSpace):
+    """A Riemannian manifold from geomstats.
+
+    The mean is found by gradient descent with step control, using the manifold's ``exp`` and
+    ``log``, for all rows of weights at once. Where widely spread points or negative weights may
+    give the objective several minima, the descent is repeated from other starts and the lowest
+    is kept. A mean that does not converge draws a ``ConvergenceWarning``.
+
+    Parameters
+    ----------
+    geomstats_space : geomstats.geometry.manifold.Manifold
+        A space whose ``metric`` has ``exp``, ``log`` and ``dist``, on the NumPy backend. Points
+        have its ``shape``.
+    tol : float, default=1e-8
+        The norm of the objective's gradient at which a mean has converged.
+    max_iter : int, default=500
+        The most steps of one descent.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=ImportWarning):
+    ...     from geomstats.geometry.poincare_half_space import PoincareHalfSpace
+    >>> plane = mr.Manifold(PoincareHalfSpace(2))
+    >>> plane.frechet_mean([[3, 1], [3, 4]]).round(6)
+    array([3., 2.])
+    """
+
+    def __init__(self, geomstats_space: Any, *, tol: float = 1e-8, max_iter: int = 500) -> None:
+        super().__init__(tol, max_iter)
+        metric = getattr(geomstats_space, "metric", None)
+        if not all(hasattr(metric, name) for name in ("exp", "log", "dist")):
+            raise TypeError(
+                "`geomstats_space` must be a geomstats manifold whose `metric` has `exp`, `log` "
+                f"and `dist`, such as Hyperboloid(2); got {geomstats_space!r}. One made with "
+                "equip=False needs `equip_with_metric` first."
+            )
+        self.geomstats_space = geomstats_space
+        self._point_shape = self._shape = tuple(geomstats_space.shape)
+        self.point_ndim = len(self._shape)
+
+    def random_point(self, n_samples: int = 1, random_state: RandomState = None) -> Array:  # noqa: D102
+        n = check_count("n_samples", n_samples)
+        with _global_seed(np.random.default_rng(random_state)):
+            return np.reshape(self.geomstats_space.random_point(n), (n, *self._shape))
+
+    def __repr__(self) -> str:
+        space = self.geomstats_space
+        described = f"<{type(space).__name__.lstrip('_')} of shape {self._shape}>"
+        return super().__repr__().replace(f"geomstats_space={space!r}", described)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Some geomstats spaces hold closures, which plain pickle refuses.
+        wrapped = joblib.wrap_non_picklable_objects(self.geomstats_space, keep_wrapper=False)
+        return vars(self) | {"geomstats_space": pickle.dumps(wrapped)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with quiet_import():  # this may be the process's first import of geomstats
+            vars(self).update(state, geomstats_space=pickle.loads(state["geomstats_space"]))
+
+    def _defects(self, points: Array) -> Iterator[Defect]:
+        inside, slack = self._exactly_inside(points), self._rounding(points)
+        for row in np.flatnonzero(~inside):
+            with np.errstate(all="ignore"):
+                inside[row] = np.all(self.geomstats_space.belongs(points[row], atol=slack[row]))
+        yield ~inside, f"fails {type(self.geomstats_space).__name__}.belongs"
+
+    def _exactly_inside(self, points: Array) -> Array:
+        inside: Array = self._call(self.geomstats_space.belongs, points, shape=()) == 1
+        return inside
+
+    def _rounding(self, points: Array) -> Array:
+        """Give geomstats an absolute tolerance; its constraints on vectors are quadratic."""
+        sizes: Array = np.maximum(1, _largest(points)) ** (2 if self.point_ndim == 1 else 1)
+        return 4 * ROUNDING * sizes
+
+    def _tidy(self, points: Array) -> Array:
+        tidy, rows = points.copy(), np.flatnonzero(~self._exactly_inside(points))
+        # Which of the two finds a point nearby differs between geomstats' spaces.
+        for name in "projection", "regularize":
+            if len(rows):
+                with suppress(AttributeError, NotImplementedError):
+                    rough = points[rows]
+                    fixed = self._call(getattr(self.geomstats_space, name), rough)
+                    near = _largest(fixed - rough) <= self._rounding(rough) * _largest(rough)
+                    near &= self._exactly_inside(fixed)
+                    tidy[rows[near]], rows = fixed[near], rows[~near]
+        return tidy
+
+    def _dist(self, a: Array, b: Array) -> Array:
+        a, b = np.broadcast_arrays(a, b)
+        batch = a.shape[: a.ndim - self.point_ndim]
+        a, b = a.reshape(-1, *self._shape), b.reshape(-1, *self._shape)
+        distances = self._call(self.geomstats_space.metric.dist, a, b, shape=())
+        # Some metrics take the root of a difference that rounding has made negative.
+        lost = np.flatnonzero(~np.isfinite(distances))
+        if len(lost):
+            logs = self._log(a[lost], b[lost])
+            distances[lost] = np.sqrt(np.abs(self._inner(logs, logs, b[lost])))
+        if not np.isfinite(distances).all():
+            raise ValueError(
+                f"{self!r} gives no finite distance for pair {np.isfinite(distances).argmin()}: "
+                "a point lies on the edge of the manifold, or out of reach of its `log`."
+            )
+        return distances.reshape(batch)[()]
+
+    def _log(self, points: Array, at: Array) -> Array:
+        return self._call(self.geomstats_space.metric.log, points, at)
+
+    def _exp(self, tangents: Array, at: Array) -> Array:
+        return self._call(self.geomstats_space.metric.exp, tangents, at)
+
+    def _move(self, at: Array, tangents: Array) -> tuple[Array, Array]:
+        ends = self._exp(tangents, at)
+        # The Poincaré models drop steps below 1e-8. Take a share of a longer step instead.
+        lost = np.flatnonzero(_largest(ends - at) < _largest(tangents) / 10)
+        if len(lost):
+            short, bases = tangents[lost], at[lost]
+            shares = np.minimum(1, 1e5 * np.sqrt(np.abs(self._inner(short, short, bases))))
+            longer = self._exp(scale_rows(1 / np.maximum(shares, 1e-100), short), bases)
+            ends[lost] = bases + scale_rows(shares, longer - bases)
+        return ends, -self._log(at, ends)
+
+    def _descend(self, start: Array, sample: Array, weights: Array) -> Found:
+        """Measure failed descents again: they end at cut points, where `log` is unreliable."""
+        found = super()._descend(start, sample, weights)
+        for row in np.flatnonzero(found.residual > 0):
+            found.value[row] = weights[row] @ self._dist(sample, found.at[row]) ** 2
+        return found
+
+    def _inner(self, a: Array, b: Array, at: Array) -> Array:
+        with suppress(AttributeError, NotImplementedError):
+            return self._call(self.geomstats_space.metric.inner_product, a, b, at, shape=())
+        products: Array = (self._length(a + b, at) ** 2 - self._length(a - b, at) ** 2) / 4
+        return products
+
+    def _length(self, tangents: Array, at: Array) -> Array:
+        """Measure tangents by a short step along them, for a metric with no inner product."""
+        sizes = 1e3 * _largest(tangents)
+        ends = self._exp(scale_rows(1 / np.where(sizes > 0, sizes, 1), tangents), at)
+        lengths: Array = sizes * self._call(self.geomstats_space.metric.dist, at, ends, shape=())
+        return lengths
+
+    def _slope(self, at: Array, sample: Array, weights: Array) -> Slope:
+        def terms(bases: Array, points: Array) -> tuple[Array, Array]:
+            logs = self._log(points, bases)
+            return self._inner(logs, logs, bases), logs
+
+        return sum_over_pairs(terms, at, sample, weights)
+
+    def _landmark(self, point: Array) -> Array:
+        """Step aside: gridded data often hold a point's exact opposite, where `log` fails."""
+        with suppress(AttributeError, NotImplementedError):
+            vector = 1e-3 * np.abs(point).max() * oblique(point.size).reshape(point.shape)
+            tangent = self._call(self.geomstats_space.to_tangent, vector, point)
+            length = np.sqrt(np.abs(self._inner(tangent, tangent, point)))
+            aside = self._exp(tangent / np.maximum(1, 1e3 * length), point)
+            if np.isfinite(aside).all():
+                return aside
+        return point
+
+    def _start(self, landmarks: Array, sample: Array, weights: Array) -> Array:
+        """Take one plain step, which is exact for points too close together for `tol` to tell."""
+        _, size, pull = self._slope(landmarks, sample, weights)
+        reach = 4 * size / np.abs(weights).sum(axis=1) / self._inner(pull, pull, landmarks)
+        starts = self._exp(scale_rows(np.fmin(1, np.sqrt(reach)), pull), landmarks)
+        failed = any_in_row(~np.isfinite(starts))
+        starts[failed] = landmarks[failed]
+        return starts
+
+    def _call(
+        self, method: Callable[..., Any], *arrays: Array, shape: tuple[int, ...] | None = None
+    ) -> Array:
+        """Apply geomstats to the finite rows of equally long samples; the others give NaN."""
+        result = np.full((len(arrays[0]), *(self._shape if shape is None else shape)), np.nan)
+        rows = np.flatnonzero(~np.any([any_in_row(~np.isfinite(a)) for a in arrays], axis=0))
+        if len(rows):
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                values = method(*(array[rows] for array in arrays))
+                result[rows] = np.real(values).reshape(len(rows), *result.shape[1:])
+        return result
+
+
+def _largest(rows: Array) -> Array:
+    sizes: Array = np.abs(rows).reshape(len(rows), -1).max(axis=1)
+    return sizes
+
+
+@contextmanager
+def quiet_import() -> Iterator[None]:
+    """Hide the warning that importing geomstats gives, and undo what it does to logging."""
+    root = logging.getLogger()
+    level, handlers = root.level, list(root.handlers)
+    try:
+        with warnings.catch_warnings(action="ignore", category=ImportWarning):
+            yield
+    finally:
+        root.setLevel(level)
+        root.handlers[:] = handlers
+
+
+@contextmanager
+def _global_seed(rng: np.random.Generator) -> Iterator[None]:
+    """Seed NumPy's global generator, from which geomstats draws, and then put it back."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(rng.integers(2**32))  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

@@ -1,0 +1,123 @@
+"""Covariance matrices."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metricreg._checks import check_choice, check_count
+from metricreg._typing import Array, PointsLike, RandomState
+from metricreg._weights import WeightMatrix
+from metricreg.spaces import _spd_metrics as metrics
+from metricreg.spaces._matrices import covariance_defects, random_covariances
+from metricreg.spaces.base import Defect, MetricSpace, is_positive
+
+_Metric: TypeAlias = Literal[
+    "frobenius",
+    "power",
+    "cholesky",
+    "log_cholesky",
+    "log_euclidean",
+    "affine_invariant",
+    "bures_wasserstein",
+]
+_ALLOW_SINGULAR = ("frobenius", "power", "bures_wasserstein")
+
+
+class SPD(MetricSpace):
+    """Symmetric positive definite matrices, such as covariances.
+
+    With ‖·‖ the Frobenius norm and L(A) the Cholesky factor, the metrics are:
+
+    ======================= =================================================== ========
+    ``metric``              Distance                                            Singular
+    ======================= =================================================== ========
+    ``"frobenius"``         ‖A − B‖                                             allowed
+    ``"power"``             ‖Aᵖ − Bᵖ‖ / p                                       allowed
+    ``"cholesky"``          ‖L(A) − L(B)‖                                       refused
+    ``"log_cholesky"``      the same, with logarithms on the factors' diagonals refused
+    ``"log_euclidean"``     ‖log A − log B‖                                     refused
+    ``"affine_invariant"``  ‖log(A^(−1/2) B A^(−1/2))‖                          refused
+    ``"bures_wasserstein"`` √tr(A + B − 2 (A^(1/2) B A^(1/2))^(1/2))            allowed
+    ======================= =================================================== ========
+
+    The first five have exact means. The last two iterate, and give a ``ConvergenceWarning`` if
+    that fails. Where singular matrices are allowed, extrapolation can predict one.
+
+    Parameters
+    ----------
+    n : int
+        Points have shape (n, n).
+    metric : str, default="frobenius"
+        One of the seven above.
+    power : float, default=0.5
+        The positive exponent p of ``metric="power"``.
+    tol : float, default=1e-8
+        The norm of the objective's gradient at which an iterated mean has converged. For
+        ``"bures_wasserstein"`` it is relative to the size of the matrices' roots.
+    max_iter : int, default=500
+        The most steps of an iterated mean.
+
+    Examples
+    --------
+    >>> matrices = [np.diag([1, 9]), np.diag([9, 1])]
+    >>> mr.SPD(2).frechet_mean(matrices)
+    array([[5., 0.],
+           [0., 5.]])
+    >>> mr.SPD(2, "affine_invariant").frechet_mean(matrices)
+    array([[3., 0.],
+           [0., 3.]])
+    """
+
+    point_ndim = 2
+
+    def __init__(
+        self,
+        n: int,
+        metric: _Metric = "frobenius",
+        power: float = 0.5,
+        *,
+        tol: float = 1e-8,
+        max_iter: int = 500,
+    ) -> None:
+        self.n = check_count("n", n)
+        check_choice("metric", metric, get_args(_Metric))
+        if not is_positive(power):
+            raise ValueError(
+                f"`power` must be a positive number, got {power!r}. "
+                "Its limit at 0 is metric='log_euclidean'."
+            )
+        if metric != "power" and power != 0.5:
+            raise ValueError(f"power={power!r} needs metric='power', got metric={metric!r}.")
+        self.metric, self.power, self.tol, self.max_iter = metric, power, tol, max_iter
+        self._point_shape = (self.n, self.n)
+        self._geometry: MetricSpace = {
+            "frobenius": metrics.Frobenius(),
+            "power": metrics.Power(float(power)),
+            "cholesky": metrics.Cholesky(),
+            "log_cholesky": metrics.LogCholesky(),
+            "log_euclidean": metrics.LogEuclidean(),
+            "affine_invariant": metrics.AffineInvariant(tol, max_iter),
+            "bures_wasserstein": metrics.BuresWasserstein(tol, max_iter),
+        }[metric]
+
+    def dist(self, a: PointsLike, b: PointsLike) -> Array:  # noqa: D102
+        return self._geometry.dist(self._check_batch(a), self._check_batch(b))
+
+    def geodesic(self, a: PointsLike, b: PointsLike, t: ArrayLike) -> Any:  # noqa: D102
+        start, end = self._ends(a, b)
+        return self._geometry.geodesic(start, end, t)
+
+    def random_point(self, n_samples: int = 1, random_state: RandomState = None) -> Array:  # noqa: D102
+        rng = np.random.default_rng(random_state)
+        return random_covariances(check_count("n_samples", n_samples), self.n, rng)
+
+    def _defects(self, points: Array) -> Iterator[Defect]:
+        return covariance_defects(points, needs_definite=self.metric not in _ALLOW_SINGULAR)
+
+    def _prepare(self, points: Array) -> Any:
+        return self._geometry._prepare(points)
+
+    def _means(self, points: Array, prepared: Any, weights: WeightMatrix) -> Array:
+        return self._geometry._means(points, prepared, weights)
