@@ -1,0 +1,154 @@
+"""
+Your own space
+==============
+
+Three ways to add a space, from the least you can know about it to the most, and then a
+weighting of your own. All data here are simulated.
+"""
+
+# %%
+# 1. A distance alone
+# -------------------
+# Subclass :class:`~metricreg.MetricSpace` and define ``dist``, broadcasting like a NumPy
+# function. The mean is then the best point of the sample.
+
+import textwrap
+
+import matplotlib.pyplot as plt
+import numpy as np
+from geomstats.geometry.poincare_ball import PoincareBall
+
+import metricreg as mr
+from metricreg.testing import check_space
+
+
+def edit_distance(a, b):
+    row = list(range(len(b) + 1))
+    for i, x in enumerate(a, 1):
+        above, row = row, [i]
+        for j, y in enumerate(b):
+            row.append(min(row[j] + 1, above[j + 1] + 1, above[j] + (x != y)))
+    return row[-1]
+
+
+class Words(mr.MetricSpace):
+    """Strings under edit distance."""
+
+    def dist(self, a, b):
+        return np.vectorize(edit_distance, otypes=[float])(a, b)
+
+
+rng = np.random.default_rng(0)
+forms = np.array(["musicke", "musick", "music"])
+year = rng.uniform(1550, 1950, 120)
+spelling = forms[np.digitize(year + rng.normal(0, 30, 120), [1670, 1800])]
+
+model = mr.FrechetRegression(Words(), mr.LocalWeighting(60)).fit(year, spelling)
+model.predict([1600, 1730, 1900])
+
+# %%
+# :func:`~metricreg.testing.check_space` tries the contract on your points. It is silent if
+# all is well.
+
+check_space(Words(), ["musicke", "musique", "musick", "music", "muzak"])
+
+# %%
+# 2. A convex set
+# ---------------
+# If the points form a convex set under the Euclidean distance, subclass
+# :class:`~metricreg.ConvexSpace` and define the projection onto it. Means are then exact,
+# fast, and free to lie between the observations.
+
+
+class Simplex(mr.ConvexSpace):
+    """Non-negative shares that sum to 1."""
+
+    point_ndim = 1
+
+    def project(self, vectors):
+        sums = np.sort(vectors)[:, ::-1].cumsum(axis=1)
+        shift = ((sums - 1) / np.arange(1, vectors.shape[1] + 1)).max(axis=1)
+        return np.maximum(vectors - shift[:, None], 0)
+
+
+age = rng.uniform(0, 10, 60)
+shares = np.array([rng.dirichlet([22 - 2 * a, 8 + a / 2, 1 + 1.5 * a]) for a in age])
+model = mr.FrechetRegression(Simplex()).fit(age, shares)
+
+grid = np.linspace(0, 20, 100)
+fig, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
+for k, curve in enumerate(model.predict(grid).T):
+    ax.plot(age, shares[:, k], ".", color=f"C{k}", ms=4)
+    ax.plot(grid, curve, color=f"C{k}", label=["Grass", "Shrubs", "Trees"][k])
+ax.set(xlabel="Years since a field was abandoned", ylabel="Share of the ground")
+ax.legend()
+
+# %%
+# Once the grass is gone, the other two lines bend so that the shares still sum to 1.
+#
+# Clipping and rescaling would also give shares, but not the nearest ones. The check finds
+# that out, given points near the edge of the set.
+
+
+class Rescaled(Simplex):
+    def project(self, vectors):
+        return vectors.clip(0) / vectors.clip(0).sum(axis=1, keepdims=True)
+
+
+corners = rng.dirichlet([0.2, 0.2, 0.2], 4)
+check_space(Simplex(), corners)
+try:
+    check_space(Rescaled(), corners)
+except AssertionError as error:
+    print(textwrap.fill(str(error), 88))
+
+# %%
+# 3. A geomstats manifold
+# -----------------------
+# :class:`~metricreg.Manifold` wraps any geomstats space with ``exp``, ``log`` and ``dist``.
+# In the hyperbolic plane, drawn as a disc, straight lines are arcs.
+
+plane = mr.Manifold(PoincareBall(2))
+x = rng.uniform(0, 1, 60)
+path = plane.geodesic([-0.75, 0.4], [0.7, 0.5], x)
+noise = rng.normal(0, 0.06, (60, 2)) * (1 - (path**2).sum(axis=1, keepdims=True))
+points = path + noise
+
+grid = np.linspace(0, 1, 50)
+fitted = mr.FrechetRegression(plane).fit(x, points).predict(grid)
+
+fig, ax = plt.subplots(figsize=(5.5, 4.5), layout="constrained")
+ax.add_patch(plt.Circle((0, 0), 1, fill=False, color="0.6"))
+fig.colorbar(ax.scatter(*points.T, c=x, s=15), label="Predictor")
+ax.plot(*fitted.T, color="black", label="Global fit")
+ax.set(aspect="equal", xlabel="First coordinate", ylabel="Second coordinate")
+ax.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+ax.legend(loc="lower center")
+
+# %%
+# A weighting of your own
+# -----------------------
+# Subclass :class:`~metricreg.Weighting` and return rows that sum to 1. It then works with
+# every space. This one is for a predictor that repeats, such as the month.
+
+
+class Periodic(mr.Weighting):
+    """Weights that fall with the distance around a cycle."""
+
+    def __init__(self, period=12, sharpness=10):
+        self.period = period
+        self.sharpness = sharpness
+
+    def weights(self, X):
+        phase = 2 * np.pi * (self.encode(X) - self.X_.T) / self.period
+        closeness = np.exp(self.sharpness * (np.cos(phase) - 1))
+        return closeness / closeness.sum(axis=1, keepdims=True)
+
+
+month = rng.uniform(0, 12, 200)
+heading = 2 * np.pi * month / 12 + rng.normal(0, 0.4, 200)
+wind = np.column_stack([np.cos(heading), np.sin(heading)])
+
+for weighting in mr.GlobalWeighting(), Periodic():
+    model = mr.FrechetRegression(mr.Sphere(1), weighting).fit(month[:150], wind[:150])
+    print(f"{weighting}: held-out R² = {model.score(month[150:], wind[150:]):.2f}")
