@@ -15,7 +15,7 @@ from scipy import special
 from metricreg._typing import Array
 from metricreg.spaces._quantiles import ranks
 
-_BINS, _CELLS, _MODES, _ITERATIONS = 32, 96, 24, 6
+_BINS, _CELLS, _MODES, _ITERATIONS = 32, 96, 32, 6
 _TIP = 1e-7  # the outermost cells, whose steps are the stretches of the window without events
 _PRIOR_VARIANCES = np.geomspace(0.15, 10, 20) ** 2  # equally likely beforehand
 _LARGEST_MOVE = 1.5  # of a log step in one iteration
@@ -63,7 +63,9 @@ def prior_near_pooled(n_quantiles: int) -> Array:
     z = special.ndtri(centres.clip(1e-4, 1 - 1e-4))
     r = np.abs(z[:, None] - z) / 2
     tips = np.minimum(centres, 1 - centres) < _TIP
-    return _modes((1 + r) * np.exp(-r) + np.diag(4 * tips))
+    angle = np.arcsin(np.sqrt(centres))
+    rough = np.exp(-np.abs(angle[:, None] - angle) / 0.1)  # without it, sharp peaks overshoot
+    return _modes((1 + r) * np.exp(-r) + 0.01 * rough + np.diag(4 * tips))
 
 
 @cache
