@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from metricreg._progress import counter
 from metricreg._typing import Array
 
 # (rows, columns, weights): all non-zero weights of these rows lie in these columns.
@@ -51,11 +52,14 @@ class WeightMatrix:
 
         return WeightMatrix((sum(len(places) for places, _ in parts), parts[0][1].shape[1]), blocks)
 
-    def blocks(self) -> Iterable[Block]:
+    def blocks(self) -> Iterator[Block]:
         """Give blocks that together hold each row once, in any order."""
         if self._cache is None and self.shape[0] * self.shape[1] <= _CACHE_SIZE:
             self._cache = list(self._compute())
-        return self._compute() if self._cache is None else self._cache
+        with counter("Averaging", self.shape[0]) as advance:
+            for block in self._compute() if self._cache is None else self._cache:
+                yield block
+                advance(len(block[0]))
 
     def dot(self, values: Array) -> Array:
         """Multiply by ``values`` of shape (n, d), giving (k, d)."""
@@ -68,6 +72,25 @@ class WeightMatrix:
         """Multiply the squared weights by ``values``, as the variance of a mean needs."""
         squared = WeightMatrix(self.shape, lambda: ((r, c, b * b) for r, c, b in self.blocks()))
         return squared.dot(values)
+
+    def without_diagonal(self) -> "WeightMatrix":
+        """Give each training row no weight of its own, in a square matrix.
+
+        A row that has no other weight gets equal weights.
+        """
+        n = self.shape[1]
+
+        def blocks() -> Iterator[Block]:
+            for rows, columns, block in self.blocks():
+                others = np.where(np.arange(n)[columns] == rows[:, None], 0, block)
+                sums = others.sum(axis=1)
+                alone = sums < 1e-6
+                if not alone.all():
+                    yield rows[~alone], columns, others[~alone] / sums[~alone, None]
+                for row in rows[alone]:
+                    yield np.array([row]), slice(None), np.full((1, n), 1 / n)
+
+        return WeightMatrix(self.shape, blocks)
 
     def toarray(self) -> Array:
         """Give the whole matrix."""

@@ -1,5 +1,6 @@
 """What the ``plot`` methods share. Matplotlib is imported only when something is drawn."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,15 +20,11 @@ def _draw_curves(
     t: Array, curves: Array, predictors: pd.DataFrame, ax: "Axes | None", **style: Any
 ) -> "Axes":
     """Draw curves (k, m), and a key that tells their predictors apart."""
-    import matplotlib.pyplot as plt
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-    if ax is None:
-        _, ax = plt.subplots(figsize=(7, 4), layout="constrained")
-    varying = predictors.loc[:, predictors.nunique() > 1]
-    shown = varying if varying.shape[1] else predictors
-    title = ", ".join(map(str, shown.columns))
+    ax, shown = _axes(ax), _telling_columns(predictors)
+    title = _join(shown.columns)
     one_number = shown.shape[1] == 1 and shown.dtypes.iloc[0].kind in "iuf"
     colours = None
     if len(curves) > _MAX_LEGEND and (one_number or len(shown.drop_duplicates()) > _MAX_LEGEND):
@@ -40,9 +37,7 @@ def _draw_curves(
 
     first_with_label: dict[str, Any] = {}
     for row, key in enumerate(shown.itertuples(index=False)):
-        label = ", ".join(
-            f"{value:.6g}" if isinstance(value, float) else str(value) for value in key
-        )
+        label = _join(key)
         defaults: dict[str, Any] = {"label": label}
         if colours is not None:
             defaults = {"color": colours[row], "linewidth": 1}
@@ -53,6 +48,41 @@ def _draw_curves(
     if colours is None:
         ax.legend(title=title, frameon=False)
     return ax
+
+
+def _draw_ratio(
+    t: Array, ratio: Array, band: tuple[Array, Array], predictors: pd.DataFrame, ax: "Axes | None"
+) -> "Axes":
+    """Draw the ratio of the curves at two rows of predictors, with its band."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    ax, shown = _axes(ax), _telling_columns(predictors)
+    (line,) = ax.plot(t, ratio)
+    low, high = np.clip(band, ratio.min() / 100, ratio.max() * 100)
+    ax.fill_between(t, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+    ax.axhline(1, color="grey", linewidth=1, linestyle=":")
+    above, below = map(_join, shown.itertuples(index=False))
+    ax.set(yscale="log", ylabel=f"Ratio of intensities\n{_join(shown.columns)}: {above} / {below}")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high.max() < 1e3 * low.min() else (1,)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    return ax
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(7, 4), layout="constrained")[1] if ax is None else ax
+
+
+def _telling_columns(predictors: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns that tell rows apart, or all if none does."""
+    varying = predictors.loc[:, predictors.nunique() > 1]
+    return varying if varying.shape[1] else predictors
+
+
+def _join(values: Iterable[object]) -> str:
+    return ", ".join(f"{value:.6g}" if isinstance(value, float) else str(value) for value in values)
 
 
 def _full_names(style: dict[str, Any]) -> dict[str, Any]:

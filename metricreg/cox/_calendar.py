@@ -57,11 +57,28 @@ class Calendar:
         numbers, within = np.divmod(clock - (origin + round(self.day_start * _HOUR)), length)
         return numbers, self.day_start + within / unit
 
+    def starts(self, numbers: Array) -> Array:
+        """Give the date or hour by which each of these periods is known."""
+        length, origin, _, _ = _PERIODS[self.period]
+        return np.asarray(origin + length * numbers)
+
     def labels(self, first: int, last: int) -> pd.DatetimeIndex:
         """Label the periods from ``first`` to ``last`` by their date or hour."""
-        length, origin, _, _ = _PERIODS[self.period]
-        starts = origin + length * np.arange(first, last + 1)
+        starts = self.starts(np.arange(first, last + 1))
         return pd.DatetimeIndex(starts.astype("datetime64[us]"), name=self.period)
+
+    def replicates(
+        self, first: int, last: int, numbers: Array, by: Any, rows: Array
+    ) -> tuple[pd.Index, Array]:
+        """Label a replicate for each key and period, and find that of each of the ``rows``."""
+        places, n_periods = numbers[rows] - first, last - first + 1
+        _check_size(n_periods)
+        if by is None:
+            return self.labels(first, last), places
+        codes, keys = _factorize_keys(by, len(numbers))
+        _check_size(len(keys) * n_periods)
+        index = pd.MultiIndex.from_product([keys, self.labels(first, last)])
+        return index, places + codes[rows] * n_periods
 
     def number(self, name: str, bound: Any, tz: Any) -> int | None:
         """Find the period that ``start`` or ``end`` names."""
@@ -88,6 +105,12 @@ class Calendar:
                 "stray, or you do want them all, give `start` and `end`."
             )
         return first, last
+
+
+def within(numbers: Array, first: int | None, last: int | None) -> Array:
+    """Tell which periods lie between the bounds that are given."""
+    low, high = -np.inf if first is None else first, np.inf if last is None else last
+    return np.asarray((numbers >= low) & (numbers <= high))
 
 
 def _as_bound(name: str, bound: Any) -> pd.Timestamp:
@@ -125,7 +148,7 @@ def check_zone(tz: Any) -> None:
         raise ValueError(f'`tz` must be a time zone such as "Europe/Paris", got {tz!r}.') from None
 
 
-def check_size(n_replicates: int) -> None:
+def _check_size(n_replicates: int) -> None:
     """Refuse a number of replicates that can only be a mistake."""
     if n_replicates > MAX_REPLICATES:
         raise ValueError(
@@ -169,9 +192,9 @@ def as_datetimes(stamps: Any, name: str = "stamps") -> pd.Index:
     return pd.Index(parsed, dtype=object)
 
 
-def wall_clock(stamps: Any, tz: Any) -> Array:
+def wall_clock(stamps: Any, tz: Any, name: str = "stamps") -> Array:
     """Give the times on the clock in ``tz``, or in the stamps' own zone, as microseconds."""
-    times = as_datetimes(stamps)
+    times = as_datetimes(stamps, name)
     check_zone(tz)
     if not isinstance(times, pd.DatetimeIndex):
         local = [stamp.tz_localize(None) for stamp in times]
@@ -183,20 +206,27 @@ def wall_clock(stamps: Any, tz: Any) -> Array:
 
 
 def describe_strays(
-    clock: Array, locate: Callable[[int], str], *, early: bool, late: bool
+    clock: Array,
+    locate: Callable[[int], str],
+    *,
+    early: bool,
+    late: bool,
+    sizes: Array | None = None,
 ) -> str | None:
     """Name the times cut off from the bulk by a gap longer than the bulk itself.
 
     The gap must also exceed 30 days, and five years divided by the number of times: among a few
-    times, long gaps are no surprise.
+    times, long gaps are no surprise. With ``sizes``, each time stands for that many.
     """
-    n = len(clock)
+    sizes = np.broadcast_to(1, len(clock)) if sizes is None else sizes
+    n = int(sizes.sum())
     if n < 3 or np.ptp(clock) <= 30 * _DAY:
         return None
     days = clock // _DAY
     outer = max(1, n // 50, min(5, n // 5))  # times at each end that the bulk leaves out
-    low, high = np.partition(days, [outer, n - 1 - outer])[[outer, n - 1 - outer]]
-    distinct = np.unique(days)
+    distinct, which = np.unique(days, return_inverse=True)
+    totals = np.cumsum(np.bincount(which, sizes))
+    low, high = distinct[np.searchsorted(totals, [outer, n - 1 - outer], side="right")]
     gaps = np.flatnonzero(np.diff(distinct) > max(high - low, 30, 5 * 365 / n))
     before, after = gaps[distinct[gaps] < low], gaps[distinct[gaps] >= high]
     first = distinct[before[-1] + 1 if early and len(before) else 0]
@@ -207,7 +237,7 @@ def describe_strays(
     named = [f"{locate(i)} ({np.datetime64(int(days[i]), 'D')})" for i in strays[:5]]
     start, end = (np.datetime64(int(day), "D") for day in (first, last))
     return (
-        f"{len(strays)} of {n:,} timestamps lie far outside the rest: "
+        f"{sizes[strays].sum()} of {n:,} timestamps lie far outside the rest: "
         f"{', '.join(named)}{', ...' if len(strays) > 5 else ''}. Every period in between "
         f'would become an empty replicate. Pass start="{start}", end="{end}" to leave them out.'
     )
@@ -219,7 +249,7 @@ def warn_of_strays(clock: Array, rows: Array, *, early: bool, late: bool) -> Non
         warn(message)
 
 
-def factorize_keys(by: Any, n: int) -> tuple[Array, pd.Index]:
+def _factorize_keys(by: Any, n: int) -> tuple[Array, pd.Index]:
     """Give each row's key as a code, and the sorted distinct keys."""
     keys = pd.Index(by)
     if len(keys) != n:

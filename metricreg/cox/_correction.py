@@ -7,6 +7,7 @@ to the data. Its constants were tuned on ``tests/benchmarks/few_events.py``, wit
 import numpy as np
 from scipy import sparse, special
 
+from metricreg._progress import counter
 from metricreg._typing import Array
 from metricreg._weights import WeightMatrix, row_chunks
 from metricreg.cox import _unblur
@@ -15,7 +16,7 @@ from metricreg.spaces._quantiles import levels
 
 DENSE_COUNT = 150  # from this harmonic mean of N + 1 on, debias="auto" does not correct
 
-_CROSSOVER = 45  # the count at which the mean quantiles make up half of a first guess
+_CROSSOVER = 75  # the count at which the mean quantiles make up half of a first guess
 _SOFTENING = 2  # in cells: 3% of the events at the median, less towards the ends
 _FEW_GAPS = 20  # with about this many gaps between events, a fit is hardly to be trusted
 _EXACT_COUNTS = 1000  # larger counts blur so little that similar ones can share a table
@@ -49,11 +50,13 @@ class Correction:
         shares, squares, pooled = self._mix(weights)
         bins = _unblur.grid(self._n_quantiles).bins
         corrected = np.empty(means.shape)
-        for rows in row_chunks(len(means), tables[0].size + gaps.size, size=2**18):
-            closed = np.pad(self._scaled(means[rows]), ((0, 0), (1, 1)), constant_values=(0, 1))
-            steps = np.diff(closed[:, bins])
-            blurred = _unblur.Blurred(steps, shares[rows], squares[rows], tables, gaps)
-            corrected[rows] = self._correct(blurred, closed, pooled[rows])
+        with counter("Correcting", len(means)) as advance:
+            for rows in row_chunks(len(means), tables[0].size + gaps.size, size=2**18):
+                closed = np.pad(self._scaled(means[rows]), ((0, 0), (1, 1)), constant_values=(0, 1))
+                steps = np.diff(closed[:, bins])
+                blurred = _unblur.Blurred(steps, shares[rows], squares[rows], tables, gaps)
+                corrected[rows] = self._correct(blurred, closed, pooled[rows])
+                advance(len(closed))
         low, high = self._window
         return low + (high - low) * corrected
 

@@ -1,5 +1,6 @@
 """Cox point process regression: the engine, on the space of intensities."""
 
+from copy import copy
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -98,7 +99,7 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         X : array_like or DataFrame of shape (n,) or (n, p)
             A row of predictors for each replicate. If the rows are labelled by date, the labels
             must equal ``events.index``.
-        events : EventSample
+        events : EventSample or EventSummary
             The n replicates.
 
         Returns
@@ -112,28 +113,12 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> mr.CoxProcessRegression().fit([0, 1], events).mean_count_
         3.0
         """
-        _check_pair(X, events)
+        check_pair(X, events)
         if not events.counts.any():
             raise ValueError("there are no events at all: every replicate is empty.")
-        bandwidth = check_bandwidth("density_bandwidth", self.density_bandwidth)
         check_choice("debias", self.debias, ("auto", True, False))
-        space = IntensitySpace(events.window, self.n_quantiles, self.slope_bounds)
-        points = space.point(factor=events.counts, shape=events._quantiles(self.n_quantiles))
         debias = is_sparse(events.counts) if self.debias == "auto" else bool(self.debias)
-        rows = _shape_rows(events.counts, debias)
-        observed: dict[Path, Array] = {} if isinstance(rows, slice) else {("shape",): rows}
-        engine = FrechetRegression(space, self.weighting)._fit(X, points, observed)
-
-        self._engine, self._shape_counts = engine, events.counts[rows]
-        quantiles = engine._parts["shape",].sample.points
-        self._correction = None
-        if debias:
-            self._correction = Correction(self._shape_counts, quantiles, space.window)
-        self._density_bandwidth, self._unit, self.debias_ = bandwidth, events.unit, debias
-        self.space_, self.mean_count_ = space, float(events.counts.mean())
-        self.weighting_, self.bandwidth_ = engine.weighting_, engine.bandwidth_
-        describe_features(self, engine._encoder)
-        return self
+        return self._fit(X, events, debias)
 
     def predict(self, X: Predictors) -> Intensities:
         """Predict intensity curves.
@@ -154,13 +139,13 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> mr.CoxProcessRegression().fit([0, 1], events).predict([0.5]).factor
         array([3.])
         """
-        check_is_fitted(self, "space_")
-        table = self._engine._table(X)
+        table = self._table(X)
         factor, quantiles, weights = self._means(table)
         resolution = _resolution(weights, self._shape_counts)
         if self._correction is not None:
             quantiles = self.space_._shapes.project(self._correction(quantiles, weights))
-            resolution[:, 1] = np.maximum(resolution[:, 1], quantiles.shape[1] + 1)  # no staircase
+            # Corrected quantiles are partly smoothed already, and have no staircase.
+            resolution = np.maximum(resolution * [3, 1], [0, quantiles.shape[1] + 1])
         return Intensities(
             factor,
             quantiles,
@@ -184,7 +169,7 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         ----------
         X : array_like or DataFrame of shape (n,) or (n, p)
             The predictors.
-        events : EventSample
+        events : EventSample or EventSummary
             The n replicates, on the training window.
 
         Returns
@@ -198,14 +183,7 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> round(mr.CoxProcessRegression().fit([0, 1], events).score([0, 1], events), 1)
         1.0
         """
-        check_is_fitted(self, "space_")
-        _check_pair(X, events)
-        if events.window != self.space_.window:
-            raise ValueError(
-                f"the events have the window {format_interval(events.window)}, but the model was "
-                f"fitted on {format_interval(self.space_.window)}."
-            )
-        factor, quantiles, _ = self._means(self._engine._table(X))
+        factor, quantiles, _ = self._means(self._test_table(X, events))
         parts = [(self.space_.factors["factor"], events.counts.astype(float), factor)]
         rows = _shape_rows(events.counts, self.debias_)
         observed = events._quantiles(self.space_.n_quantiles)[rows]
@@ -213,6 +191,54 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             parts.append((self.space_._shapes, observed, quantiles[rows]))
         varying = [part for part in parts if not is_constant(part[1])]
         return float(np.mean([r_squared(*part) for part in varying or parts]))
+
+    def _fit(
+        self, X: Predictors, events: Replicates, debias: bool, like: FrechetRegression | None = None
+    ) -> Self:
+        bandwidth = check_bandwidth("density_bandwidth", self.density_bandwidth)
+        space = IntensitySpace(events.window, self.n_quantiles, self.slope_bounds)
+        points = space.point(factor=events.counts, shape=events._quantiles(self.n_quantiles))
+        rows = _shape_rows(events.counts, debias)
+        observed: dict[Path, Array] = {} if isinstance(rows, slice) else {("shape",): rows}
+        engine = FrechetRegression(space, self.weighting)._fit(X, points, observed, like)
+
+        self._engine, self._shape_counts = engine, events.counts[rows]
+        quantiles = engine._parts["shape",].sample.points
+        self._correction = None
+        if debias:
+            self._correction = Correction(self._shape_counts, quantiles, space.window)
+        self._density_bandwidth, self._unit, self.debias_ = bandwidth, events.unit, debias
+        self.space_, self.mean_count_ = space, float(events.counts.mean())
+        self.weighting_, self.bandwidth_ = engine.weighting_, engine.bandwidth_
+        describe_features(self, engine._encoder)
+        return self
+
+    def _refit(self, table: Any, events: Replicates) -> Self:
+        """Fit a new model to other checked data, keeping the choices that this one made."""
+        return copy(self)._fit(table, events, self.debias_, self._engine)
+
+    def _covers(self, table: Any) -> bool:
+        return self._engine._covers(table)
+
+    def _table(self, X: Predictors) -> Any:
+        check_is_fitted(self, "space_")
+        return self._engine._table(X)
+
+    def _test_table(self, X: Predictors, events: Replicates) -> Any:
+        """Check new replicates together with their predictors."""
+        table = self._table(X)
+        check_pair(table, events)
+        if events.window != self.space_.window:
+            raise ValueError(
+                f"the events have the window {format_interval(events.window)}, but the model was "
+                f"fitted on {format_interval(self.space_.window)}."
+            )
+        return table
+
+    def _factors(self, X: Predictors) -> Array:
+        """Predict the factors alone."""
+        part = self._engine._parts["factor",]
+        return part.sample.means(part.weights(self._table(X)))
 
     def _means(self, table: Any) -> tuple[Array, Array, WeightMatrix]:
         """Give the factors, the uncorrected quantiles, and the weights behind those quantiles."""
@@ -228,7 +254,8 @@ def _shape_rows(counts: Array, debias: bool) -> Array | slice:
     return np.flatnonzero(counts) if debias and not counts.all() else slice(None)
 
 
-def _check_pair(X: Predictors, events: object) -> None:
+def check_pair(X: Predictors, events: object) -> None:
+    """Refuse predictors and events that do not belong together."""
     if not isinstance(events, Replicates):
         raise TypeError(
             f"`events` must be an EventSample, got {type(events).__name__}. Make one with "

@@ -12,10 +12,9 @@ from metricreg._threads import for_slices
 from metricreg._typing import Array
 from metricreg.cox._calendar import (
     Calendar,
-    check_size,
-    factorize_keys,
     wall_clock,
     warn_of_strays,
+    within,
 )
 from metricreg.cox._elapsed import Duration, Instants
 from metricreg.cox._replicates import Replicates, as_index
@@ -154,21 +153,11 @@ class EventSample(Replicates):
         numbers, times = calendar.split(clock)
         zone = tz or getattr(getattr(stamps, "dtype", None), "tz", None)
         first, last = calendar.number("start", start, zone), calendar.number("end", end, zone)
-        rows = np.flatnonzero(
-            (numbers >= (-np.inf if first is None else first))
-            & (numbers <= (np.inf if last is None else last))
-        )
+        rows = np.flatnonzero(within(numbers, first, last))
         first, last = calendar.span(np.unique(numbers[rows]), first, last)
         warn_of_strays(clock[rows], rows, early=start is None, late=end is None)
 
-        replicates, n_periods = numbers[rows] - first, last - first + 1
-        check_size(n_periods)
-        index = calendar.labels(first, last)
-        if by is not None:
-            codes, keys = factorize_keys(by, len(clock))
-            check_size(len(keys) * n_periods)
-            replicates += codes[rows] * n_periods
-            index = pd.MultiIndex.from_product([keys, index])
+        index, replicates = calendar.replicates(first, last, numbers, by, rows)
         ends = np.cumsum(np.bincount(replicates, minlength=len(index)))
         grouped = times[rows[np.argsort(replicates, kind="stable")]]
         return cls(np.split(grouped, ends)[:-1], calendar.window, index, calendar.unit)

@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 from sklearn.base import clone
 
+from metricreg._progress import counter
 from metricreg._typing import Array
 from metricreg._weights import WeightMatrix
 from metricreg.spaces.base import Averager, squared_dist
@@ -43,12 +44,14 @@ def fit_weighting(template: Weighting, table: Any, sample: Averager) -> Weightin
         sample = Averager(sample.space, sample.points[rows])
 
     def loss(weights: WeightMatrix, rows: Array) -> float:
+        advance(1)
         if variance == 0 or is_constant(sample.points):
             return 0.0
         errors = squared_dist(sample.space, sample.points[rows], sample.means(weights))
         return float(errors.mean() / variance)
 
-    weighting._choose(searcher._search(loss), len(sample.points) / n)
+    with counter("Cross-validating", None) as advance:
+        weighting._choose(searcher._search(loss), len(sample.points) / n)
     return weighting
 
 

@@ -1,6 +1,7 @@
 """Fréchet regression: any weighting joined to any space."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -102,9 +103,7 @@ class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> mr.FrechetRegression(mr.Euclidean()).fit([0, 1, 2], [1, 3, 5]).n_features_in_
         1
         """
-        if not isinstance(self.space, MetricSpace):
-            raise TypeError(f"`space` must be a MetricSpace instance, got {self.space!r}.")
-        return self._fit(X, self.space.check_points(y).copy())
+        return self._fit(X, as_space(self.space).check_points(y).copy())
 
     def predict(self, X: Predictors) -> Array:
         """Predict responses.
@@ -153,12 +152,19 @@ class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_lengths(table, points)
         return r_squared(self.space, points, self.predict(table))
 
-    def _fit(self, X: Predictors, points: Array, observed: Mapping[Path, Array] = {}) -> Self:
-        """Fit to checked points, and keep them. A factor may be ``observed`` in some rows only."""
-        template = GlobalWeighting() if self.weighting is None else self.weighting
-        if not isinstance(template, Weighting):
-            raise TypeError(f"`weighting` must be a Weighting instance, got {template!r}.")
-        table = as_table(X)
+    def _fit(
+        self,
+        X: Predictors,
+        points: Array,
+        observed: Mapping[Path, Array] = {},
+        like: "FrechetRegression | None" = None,
+    ) -> Self:
+        """Fit to checked points, and keep them.
+
+        A factor may be ``observed`` in some rows only. Parameters that would be cross-validated
+        are taken from the fitted model ``like``, if one is given.
+        """
+        template, table = as_weighting(self.weighting), as_table(X)
         check_lengths(table, points)
         encoder = Encoder(table)
         encoder.encode(table)
@@ -168,18 +174,34 @@ class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         for path, space, values in self.space._leaves(points):
             rows = observed.get(path, slice(None))
             sample = Averager(space, values[rows])
+            rule = template if like is None else like._parts[path].weighting._frozen()
             if path in observed or needs_responses(template):
-                weighting = fit_weighting(template, take_rows(table, rows), sample)
+                weighting = fit_weighting(rule, take_rows(table, rows), sample)
             else:
-                weighting = shared = shared or fit_weighting(template, table, sample)
+                weighting = shared = shared or fit_weighting(rule, table, sample)
             parts[path] = Part(sample, weighting, partial=path in observed)
 
-        self._encoder, self._parts = encoder, parts
+        self._encoder = encoder
+        self._parts: dict[Path, Part] = parts
         self.weighting_ = _nest({path: part.weighting for path, part in parts.items()})
         widths = {path: getattr(part.weighting, "bandwidth_", None) for path, part in parts.items()}
         self.bandwidth_ = None if all(w is None for w in widths.values()) else _nest(widths)
         describe_features(self, encoder)
         return self
+
+    def _refit(self, table: Any, points: Array) -> Self:
+        """Fit a new model to other checked data, keeping the choices that this one made."""
+        return copy(self)._fit(table, points, like=self)
+
+    def _covers(self, table: Any) -> bool:
+        """Tell whether the training rows had every category that these rows need."""
+        if not self._encoder.levels:
+            return True
+        if (self._encoder.encode(table, allow_unseen=True).codes < 0).any():
+            return False
+        return all(
+            part.partial or part.weighting._covers(table).all() for part in self._parts.values()
+        )
 
     def _table(self, X: Predictors) -> Any:
         """Check new predictors, and put their columns in the training order."""
@@ -193,6 +215,22 @@ class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         distinct = {id(part.weighting): part for part in self._parts.values()}
         matrices = {key: part.weights(table) for key, part in distinct.items()}
         return {path: matrices[id(part.weighting)] for path, part in self._parts.items()}
+
+
+def as_space(space: object) -> MetricSpace:
+    """Refuse anything but a space."""
+    if not isinstance(space, MetricSpace):
+        raise TypeError(f"`space` must be a MetricSpace instance, got {space!r}.")
+    return space
+
+
+def as_weighting(weighting: object) -> Weighting:
+    """Refuse anything but a weighting, or None for the default."""
+    if weighting is None:
+        return GlobalWeighting()
+    if not isinstance(weighting, Weighting):
+        raise TypeError(f"`weighting` must be a Weighting instance, got {weighting!r}.")
+    return weighting
 
 
 def describe_features(model: Any, encoder: Encoder) -> None:

@@ -121,3 +121,19 @@ def test_bad_input():
         mr.CoxProcessRegression(density_bandwidth=0).fit([0, 1, 2], events)
     with pytest.raises(ValueError, match=r"fitted on \(0, 24\)"):
         model.fit([0, 1, 2], events).score([0], mr.EventSample([[1]], (0, 12)))
+
+
+@pytest.mark.parametrize("name", ["log_quantile", "truncated_normal"])
+def test_both_errors_fall_with_n_in_the_papers_simulations(name):
+    design, grid = mr.datasets.SimulationDesign(name), np.linspace(0.05, 0.95, 10)
+    truth = design.quantiles(grid, mr.Wasserstein().levels)
+
+    def errors(n, seed):
+        weighting = mr.LocalWeighting(n**-0.2) if name == "log_quantile" else None
+        model = mr.CoxProcessRegression(weighting, debias=False)
+        fitted = model.fit(*design.sample(n, random_state=[n, seed])).predict(grid)
+        miss = fitted.relative_factor - design.relative_factor(grid)
+        return np.mean((fitted.quantiles - truth) ** 2), np.mean(miss**2)
+
+    small, large = (np.mean([errors(n, seed) for seed in range(12)], axis=0) for n in (30, 200))
+    assert np.all(large < 0.5 * small)

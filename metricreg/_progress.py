@@ -1,0 +1,58 @@
+"""A one-line progress counter on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_PATIENCE = 1.0  # seconds that a step must have taken before it reports of its own accord
+# Inside `show_progress`, the labels of the steps now running; outside it, None.
+_running: ContextVar[list[str] | None] = ContextVar("metricreg_progress", default=None)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Report on standard error how far long fits, predictions and resampling have got.
+
+    Within this context, each step that takes more than a second shows a counter.
+
+    Examples
+    --------
+    >>> with mr.show_progress():
+    ...     model = mr.FrechetRegression(mr.Euclidean(), mr.LocalWeighting()).fit([0, 1], [0, 1])
+    """
+    token = _running.set([])
+    try:
+        yield
+    finally:
+        _running.reset(token)
+
+
+@contextmanager
+def counter(
+    label: str, total: int | None, *, show: bool = False
+) -> Iterator[Callable[[int], None]]:
+    """Give a function to call with each amount of work done. Counters inside it stay silent."""
+    running = _running.get()
+    if not show and running != []:
+        yield lambda _: None
+        return
+    start, done, shown = time.monotonic(), 0, ""
+
+    def advance(amount: int) -> None:
+        nonlocal done, shown
+        done, seconds = done + amount, time.monotonic() - start
+        state = f"{100 * done // total}%" if total else f"{done} tried"
+        if (show or seconds >= _PATIENCE) and state != shown:
+            shown = state
+            print(f"\r{label}: {state} in {seconds:.0f} s", end="", file=sys.stderr, flush=True)
+
+    running = [] if running is None else running
+    running.append(label)
+    try:
+        yield advance
+    finally:
+        running.remove(label)
+        if shown:
+            print(file=sys.stderr)

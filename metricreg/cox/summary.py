@@ -1,0 +1,116 @@
+"""Replicates reduced to what a fit needs."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metricreg._checks import as_floats
+from metricreg._typing import Array
+from metricreg.cox._replicates import Replicates
+from metricreg.spaces import Wasserstein
+
+
+class EventSummary(Replicates):
+    """The count and the sample quantiles of each of n replicates.
+
+    Fits and inference use nothing else, so this stands in for an :class:`EventSample`, with
+    identical results, however many events there were. :func:`io.summarize` builds one from logs
+    that do not fit in memory. Indexing by a slice, a mask or positions gives a new summary.
+
+    Parameters
+    ----------
+    counts : array_like of shape (n,)
+        The number of events in each replicate.
+    quantiles : array_like of shape (n, n_quantiles)
+        For a replicate of N events, its ⌈jN / (ν + 1)⌉-th times for j = 1, ..., ν. The rows of
+        empty replicates are ignored. A model must have the same ``n_quantiles``.
+    window : (float, float)
+        The period of observation.
+    index : array_like of shape (n,), optional
+        Labels, such as dates.
+    unit : str, optional
+        The unit of time.
+
+    Attributes
+    ----------
+    counts, quantiles, window, index, unit
+        As given. An empty replicate has the quantiles of the uniform distribution.
+
+    Examples
+    --------
+    >>> mr.EventSummary([40, 55], [[8, 12, 17], [9, 13, 18]], window=(0, 24))
+    <EventSummary: 95 events in 2 replicates on (0, 24)>
+    """
+
+    def __init__(
+        self,
+        counts: ArrayLike,
+        quantiles: ArrayLike,
+        window: tuple[float, float],
+        index: Any = None,
+        unit: str | None = None,
+    ) -> None:
+        numbers, values = as_floats(counts, "`counts`"), as_floats(quantiles, "`quantiles`").copy()
+        if numbers.ndim != 1 or values.ndim != 2 or len(values) != len(numbers):
+            raise ValueError(
+                "`counts` needs shape (n,) and `quantiles` shape (n, n_quantiles); got "
+                f"{numbers.shape} and {values.shape}."
+            )
+        wrong = ~(np.isfinite(numbers) & (numbers >= 0) & (numbers == np.round(numbers)))
+        if wrong.any():
+            raise ValueError(
+                f"`counts` needs whole numbers from 0 up; row {wrong.argmax()} is "
+                f"{numbers[wrong][0]:g}."
+            )
+        super().__init__(numbers.astype(np.int64), window, index, unit)
+        space, (low, high) = Wasserstein(self.window, values.shape[1]), self.window
+        values[self.counts == 0] = low + (high - low) * space.levels
+        self.quantiles = space.check_points(values)
+        self.quantiles.flags.writeable = False
+
+    @classmethod
+    def from_events(cls, events: Replicates, n_quantiles: int = 500) -> Self:
+        """Summarise a sample that is in memory.
+
+        Parameters
+        ----------
+        events : EventSample
+            The n replicates.
+        n_quantiles : int, default=500
+            The number of quantiles to keep of each.
+
+        Returns
+        -------
+        EventSummary
+            With the sample's window, labels and unit.
+
+        Examples
+        --------
+        >>> mr.EventSummary.from_events(mr.EventSample([[5, 1], []], (0, 8)), 3).quantiles
+        array([[1., 1., 5.],
+               [2., 4., 6.]])
+        """
+        return cls._trusted(events, slice(None), events._quantiles(n_quantiles))
+
+    def __getitem__(self, key: Any) -> Self:
+        rows = np.atleast_1d(self._positions(key))
+        return self._trusted(self, rows, self.quantiles[rows])
+
+    @classmethod
+    def _trusted(cls, source: Replicates, rows: Array | slice, quantiles: Array) -> Self:
+        """Make a summary of some rows of ``source``, without checking or copying the quantiles."""
+        summary = cls.__new__(cls)
+        counts, index = source.counts[rows], source.index[rows]
+        Replicates.__init__(summary, counts, source.window, index, source.unit)
+        summary.quantiles = quantiles
+        quantiles.flags.writeable = False
+        return summary
+
+    def _quantiles(self, n_quantiles: int) -> Array:
+        if n_quantiles != self.quantiles.shape[1]:
+            raise ValueError(
+                f"the summary holds {self.quantiles.shape[1]} quantiles of each replicate, but "
+                f"n_quantiles={n_quantiles} are asked for. Give both the same `n_quantiles`."
+            )
+        return self.quantiles

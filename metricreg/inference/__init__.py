@@ -1,0 +1,20 @@
+"""How sure a fit is: confidence bands, tests and prediction regions."""
+
+from metricreg.inference._anova import AnovaResult, frechet_anova
+from metricreg.inference._bands import BootstrapResult, CoxBootstrapResult
+from metricreg.inference._bootstrap import bootstrap
+from metricreg.inference._conformal import ConformalResult, CoxConformalResult, conformal
+from metricreg.inference._permutation import PermutationResult, permutation_test
+
+__all__ = [
+    "AnovaResult",
+    "BootstrapResult",
+    "ConformalResult",
+    "CoxBootstrapResult",
+    "CoxConformalResult",
+    "PermutationResult",
+    "bootstrap",
+    "conformal",
+    "frechet_anova",
+    "permutation_test",
+]

@@ -1,0 +1,359 @@
+"""Confidence balls, intervals and bands from bootstrap predictions."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metricreg import plotting
+from metricreg._checks import check_grid
+from metricreg._typing import Array, PointsLike
+from metricreg.cox.intensities import Intensities
+from metricreg.inference._resampling import equal_tails, upper_bound
+from metricreg.spaces import MetricSpace
+from metricreg.spaces._density import SmoothDistributions
+from metricreg.spaces.base import checked_dist
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BootstrapResult:
+    """Predictions at k places, with confidence balls. :func:`bootstrap` makes these.
+
+    Attributes
+    ----------
+    estimate : ndarray of shape (k, point_shape)
+        The predictions from all the data, which are the balls' centres.
+    n_resamples : int
+        The number of refits.
+
+    Examples
+    --------
+    >>> model, x = mr.FrechetRegression(mr.Euclidean()), np.arange(50)
+    >>> mr.inference.bootstrap(model, x, np.sin(x), [0, 25], 19, random_state=0)
+    <BootstrapResult: 19 resamples of 2 predictions>
+    """
+
+    def __init__(self, space: MetricSpace, estimate: Any, resamples: list[Any]) -> None:
+        self.estimate, self.n_resamples = estimate, len(resamples)
+        self._space, self._resamples = space, resamples
+
+    def radius(self, level: float = 0.95) -> Array:
+        """Give the radii of the confidence balls; for a Cox model, of the shapes.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level of each ball.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+            The distances within which that share of the resampled predictions lie.
+
+        Examples
+        --------
+        >>> model, x = mr.FrechetRegression(mr.Euclidean()), np.arange(50)
+        >>> edge, middle = mr.inference.bootstrap(model, x, np.sin(x), [0, 25], 99, 0).radius()
+        >>> bool(edge > middle)
+        True
+        """
+        centres = self._points(self.estimate)
+        distances = [checked_dist(self._space, self._points(r), centres) for r in self._resamples]
+        return upper_bound(np.array(distances), level, "resamples")
+
+    def contains(self, points: PointsLike, level: float = 0.95) -> Array:
+        """Tell whether each ball holds its point.
+
+        Parameters
+        ----------
+        points : array_like of shape (k, point_shape)
+            A point for each prediction; for a Cox model, the quantiles of a shape.
+        level : float, default=0.95
+            The confidence level of each ball.
+
+        Returns
+        -------
+        ndarray of bool, shape (k,)
+            True where the point is within :meth:`radius` of the estimate.
+
+        Examples
+        --------
+        >>> model, x = mr.FrechetRegression(mr.Euclidean()), np.arange(50)
+        >>> mr.inference.bootstrap(model, x, np.sin(x), [0, 25], 99, 0).contains([0, 3])
+        array([ True, False])
+        """
+        sample, centres = self._space.check_points(points), self._points(self.estimate)
+        if len(sample) != len(centres):
+            raise ValueError(f"got {len(sample)} points for {len(centres)} predictions.")
+        return checked_dist(self._space, sample, centres) <= self.radius(level)
+
+    def __repr__(self) -> str:
+        predictions = f"{len(self.estimate)} prediction{'s' * (len(self.estimate) != 1)}"
+        return f"<{type(self).__name__}: {self.n_resamples:,} resamples of {predictions}>"
+
+    def _points(self, prediction: Any) -> Any:
+        return prediction
+
+
+class CoxBootstrapResult(BootstrapResult):
+    """k intensity curves with their uncertainty. :func:`bootstrap` makes these.
+
+    Bands measure sampling noise. The curve that they cover is the average of what this model
+    would draw from samples like this one, so the bias of smoothing is not in them.
+
+    Attributes
+    ----------
+    estimate : Intensities
+        The predictions from all the data.
+    n_resamples : int
+        The number of refits.
+
+    Examples
+    --------
+    >>> X, events = mr.datasets.SimulationDesign("two_peaks").sample(50, 200, 0)
+    >>> mr.inference.bootstrap(mr.CoxProcessRegression(), X, events, [0.5], 19, 0)
+    <CoxBootstrapResult: 19 resamples of 1 prediction>
+    """
+
+    estimate: Intensities
+
+    def factor_interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """Give percentile intervals for the expected number of events.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level of each interval.
+
+        Returns
+        -------
+        low, high : ndarray of shape (k,)
+            The ends.
+
+        Examples
+        --------
+        >>> X, events = mr.datasets.SimulationDesign("two_peaks").sample(200, 200, 0)
+        >>> result = mr.inference.bootstrap(mr.CoxProcessRegression(), X, events, [0.5], 39, 0)
+        >>> np.round(result.factor_interval(), -2)
+        array([[200.],
+               [200.]])
+        """
+        return equal_tails(self._factors, level, "resamples")
+
+    def intensity_band(
+        self, t: ArrayLike, level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Array, Array]:
+        """Give confidence bands for the intensities, symmetric in their square roots.
+
+        Parameters
+        ----------
+        t : array_like of shape (m,)
+            Times.
+        level : float, default=0.95
+            The confidence level.
+        simultaneous : bool, default=False
+            Whether each band covers its curve at all these times at once, or at each one alone.
+
+        Returns
+        -------
+        low, high : ndarray of shape (k, m)
+            The edges.
+
+        Examples
+        --------
+        >>> X, events = mr.datasets.SimulationDesign("two_peaks").sample(50, 200, 0)
+        >>> result = mr.inference.bootstrap(mr.CoxProcessRegression(), X, events, [0.5], 19, 0)
+        >>> low, high = result.intensity_band([0.35, 0.55], simultaneous=True)
+        >>> bool(low[0, 0] > high[0, 1])  # the peak is surely above the lull
+        True
+        """
+        times = check_grid(t)
+        centres = np.sqrt(self.estimate.intensity(times))
+        widths = [
+            _half_width(np.sqrt(self._curves(row, times)) - centre, level, simultaneous)
+            for row, centre in enumerate(centres)
+        ]
+        return np.maximum(centres - widths, 0) ** 2, (centres + widths) ** 2
+
+    def ratio_band(
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        numerator: int = 1,
+        denominator: int = 0,
+    ) -> tuple[Array, Array]:
+        """Give a confidence band for the ratio of two intensities, symmetric in its logarithm.
+
+        Parameters
+        ----------
+        t : array_like of shape (m,)
+            Times at which both estimates are positive.
+        level : float, default=0.95
+            The confidence level.
+        simultaneous : bool, default=False
+            Whether the band covers the ratio at all these times at once, or at each one alone.
+        numerator, denominator : int, default=1 and 0
+            The positions of the two curves in ``X_new``.
+
+        Returns
+        -------
+        low, high : ndarray of shape (m,)
+            The edges. Where resampled curves vanish, they can be 0 and infinity.
+
+        Examples
+        --------
+        >>> X, events = mr.datasets.SimulationDesign("power_law").sample(200, 200, 0)
+        >>> model = mr.CoxProcessRegression()
+        >>> low, high = mr.inference.bootstrap(model, X, events, [0.2, 0.8], 19, 0).ratio_band(0.01)
+        >>> bool(low > 1)
+        True
+        """
+        times = check_grid(t)
+        ratio = self._ratio(times, numerator, denominator)
+        above, below = (
+            np.log(self._curves(row, times) + 1e-300) for row in (numerator, denominator)
+        )
+        width = _half_width(above - below - np.log(ratio), level, simultaneous)
+        with np.errstate(over="ignore"):
+            return ratio * np.exp(-width), ratio * np.exp(width)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, level: float = 0.95, simultaneous: bool = False
+    ) -> "Axes":
+        """Draw the curves with their bands.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+        level, simultaneous
+            As for :meth:`intensity_band`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> X, events = mr.datasets.SimulationDesign("two_peaks").sample(50, 200, 0)
+        >>> result = mr.inference.bootstrap(mr.CoxProcessRegression(), X, events, [0.5], 19, 0)
+        >>> result.plot().get_title()
+        '95% pointwise bands'
+        """
+        t = np.linspace(*self.estimate.window, 501)
+        lows, highs = self.intensity_band(t, level, simultaneous)
+        ax = self.estimate.plot(ax)
+        for line, low, high in zip(ax.lines[-len(lows) :], lows, highs, strict=True):
+            ax.fill_between(t, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+        ax.set_title(f"{_describe(level, simultaneous)}s")
+        return ax
+
+    def plot_ratio(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        t: ArrayLike | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        numerator: int = 1,
+        denominator: int = 0,
+    ) -> "Axes":
+        """Draw the ratio of two curves with its band, on a logarithmic axis.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+        t : array_like of shape (m,), optional
+            Times; by default the stretch that holds the central 98% of both curves' events.
+        level, simultaneous, numerator, denominator
+            As for :meth:`ratio_band`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> X, events = mr.datasets.SimulationDesign("two_peaks").sample(50, 200, 0)
+        >>> result = mr.inference.bootstrap(mr.CoxProcessRegression(), X, events, [0, 1], 19, 0)
+        >>> print(result.plot_ratio().get_ylabel())
+        Ratio of intensities
+        x: 1 / 0
+        """
+        pair = self._pair(numerator, denominator)
+        starts, ends = np.quantile(pair.quantiles, [0.01, 0.99], axis=1)
+        times = np.sort(np.linspace(starts.max(), ends.min(), 501)) if t is None else check_grid(t)
+        band = self.ratio_band(
+            times, level, simultaneous, numerator=numerator, denominator=denominator
+        )
+        ax = plotting._draw_ratio(
+            times, self._ratio(times, numerator, denominator), band, pair.predictors, ax
+        )
+        plotting._label_time_axis(ax, pair.window, pair.unit)
+        ax.set_title(_describe(level, simultaneous))
+        return ax
+
+    def _points(self, prediction: Intensities) -> Array:
+        return prediction.quantiles
+
+    @cached_property
+    def _factors(self) -> Array:
+        return np.array([resample.factor for resample in self._resamples])
+
+    @cached_property
+    def _shapes(self) -> list[SmoothDistributions]:
+        """For each prediction, the smooth shapes of all its resamples."""
+        return [
+            SmoothDistributions(
+                np.array([resample.quantiles[row] for resample in self._resamples]),
+                self.estimate.window,
+                self.estimate._bandwidth,
+                np.array([resample._resolution[row] for resample in self._resamples]),
+            )
+            for row in range(len(self.estimate))
+        ]
+
+    def _curves(self, row: int, times: Array) -> Array:
+        return np.asarray((self._shapes[row].density(times).T * self._factors[:, row]).T)
+
+    def _pair(self, numerator: int, denominator: int) -> Intensities:
+        k = len(self.estimate)
+        if not all(-k <= row < k for row in (numerator, denominator)):
+            raise ValueError(
+                f"`numerator` and `denominator` must be positions among the {k} rows of `X_new`; "
+                f"got {numerator} and {denominator}."
+            )
+        return self.estimate[[numerator, denominator]]
+
+    def _ratio(self, times: Array, numerator: int, denominator: int) -> Array:
+        curves = self._pair(numerator, denominator).intensity(times)
+        if not curves.all():
+            raise ValueError(
+                f"an intensity is zero at t = {times[~curves.all(axis=0)][0]:g}, so the ratio has "
+                "no band there. Give times inside the window at which both curves have events."
+            )
+        return np.asarray(curves[0] / curves[1])
+
+
+def _half_width(deviations: Array, level: float, simultaneous: bool) -> Array:
+    """Bound deviations (B, m) at each time, or at all in proportion to their usual size."""
+    sizes = np.abs(deviations)
+    if not simultaneous:
+        return upper_bound(sizes, level, "resamples")
+    n, usual = len(sizes), np.sqrt(np.mean(sizes**2, axis=0))
+    worst = (sizes / np.where(usual > 0, usual, 1)).reshape(n, -1).max(axis=1, initial=0)
+    bound = upper_bound(worst, level, "resamples")
+    # A resample is part of the size that it is measured by, and the true error is not.
+    return np.asarray(usual * bound * np.sqrt(n / np.maximum(n - bound**2, 1)))
+
+
+def _describe(level: float, simultaneous: bool) -> str:
+    return f"{100 * level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"

@@ -1,0 +1,31 @@
+"""Making replicates comparable in shape, whatever their counts."""
+
+import numpy as np
+
+from metricreg._typing import Array
+from metricreg.cox.summary import EventSummary
+from metricreg.spaces._quantiles import ranks
+
+_LEAST_COMMON_COUNT = 4
+
+
+def equalize_counts(events: EventSummary, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Thin busy replicates at random to one count; give the non-empty rows, counts and quantiles.
+
+    Sample quantiles depend on the count, in mean and in spread. Among replicates of equal count
+    they are exchangeable if the shapes are, and thinning keeps that so. The common count is
+    one that nine in ten reach, so that most replicates can be compared with each other.
+    """
+    rows = np.flatnonzero(events.counts)
+    if not len(rows):
+        raise ValueError("there are no events at all: every replicate is empty.")
+    counts, quantiles = events.counts[rows], events.quantiles[rows]
+    common = max(_LEAST_COMMON_COUNT, int(np.quantile(counts, 0.1, method="lower")))
+    n_quantiles = quantiles.shape[1]
+    wanted = ranks(np.array([common]), n_quantiles)[0] - 1
+    for row in np.flatnonzero(counts > common):
+        kept = np.sort(rng.choice(counts[row], common, replace=False)) + 1
+        # Exact if the quantiles hold every event. Otherwise, ranks in between are interpolated.
+        known = ranks(counts[row : row + 1], n_quantiles)[0]
+        quantiles[row] = np.interp(kept[wanted], known, quantiles[row])
+    return rows, np.minimum(counts, common), quantiles
