@@ -87,11 +87,14 @@ class IterativeSpace(MetricSpace):
         self._report(residuals)
         return means
 
-    def _descend(self, start: Array, sample: Array, weights: Array) -> Found:
+    def _descend(
+        self, start: Array, sample: Array, weights: Array, first_step: Array | float = 1.0
+    ) -> Found:
         """Take Barzilai–Borwein steps, shortened until the objective falls, each row on its own."""
         at, total = start.copy(), np.abs(weights).sum(axis=1)
         value, size, pull = self._slope(at, sample, weights)
-        squared, step, goal = self._inner(pull, pull, at), np.ones(len(at)), (self.tol / 2) ** 2
+        squared, goal = self._inner(pull, pull, at), (self.tol / 2) ** 2
+        step = np.full(len(at), first_step)
         rows = np.flatnonzero(squared > goal)
         for _ in range(self.max_iter):
             if not len(rows):

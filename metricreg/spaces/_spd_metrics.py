@@ -139,8 +139,15 @@ class AffineInvariant(IterativeSpace):
 
     def _minimise(self, prepared: Any, columns: Array | slice, weights: Array) -> Found:
         factors, logs, frame = prepared
-        start, _ = self._move(frame, np.tensordot(weights, logs[columns], axes=1))
-        found = self._descend(start, factors[columns], weights)
+        average, n = np.tensordot(weights, logs[columns], axes=1), len(frame)
+        # The space is flat along multiples of I. Across them the objective curves more, the wider
+        # the points spread, and steps shortened to match save a pass or two over the sample.
+        spread = weights @ _anisotropy(logs[columns]) - _anisotropy(average)
+        half_gaps = np.sqrt(spread.clip(1e-12) / max(1, 2 * n - 2))
+        steps = (n + 2) / (n * half_gaps / np.tanh(half_gaps) + 2)
+        level = diagonals(average).mean(axis=1)[:, None, None] * np.eye(n)
+        start, _ = self._move(frame, level + scale_rows(steps, average - level))
+        found = self._descend(start, factors[columns], weights, steps)
         # Invert the frames; those too extreme for floating point, by way of a bounded spectrum.
         _, values, vectors = np.linalg.svd(found.at)
         safe = _exp(np.log(np.maximum(values, 1e-14 * values[:, :1])))
@@ -209,6 +216,12 @@ class BuresWasserstein(IterativeSpace):
 def _exp(logs: Array) -> Array:
     values: Array = np.exp(logs.clip(-_MAX_LOG, _MAX_LOG))
     return values
+
+
+def _anisotropy(logs: Array) -> Array:
+    """Give the squared norms of symmetric matrices less their multiples of I."""
+    squares: Array = (logs**2).sum(axis=(1, 2)) - diagonals(logs).sum(axis=1) ** 2 / logs.shape[1]
+    return squares
 
 
 def _log_spectrum(factors: Array) -> tuple[Array, Array]:

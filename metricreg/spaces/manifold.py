@@ -140,9 +140,11 @@ class Manifold(RiemannianSpace):
             ends[lost] = bases + scale_rows(shares, longer - bases)
         return ends, -self._log(at, ends)
 
-    def _descend(self, start: Array, sample: Array, weights: Array) -> Found:
+    def _descend(
+        self, start: Array, sample: Array, weights: Array, first_step: Array | float = 1.0
+    ) -> Found:
         """Measure failed descents again: they end at cut points, where `log` is unreliable."""
-        found = super()._descend(start, sample, weights)
+        found = super()._descend(start, sample, weights, first_step)
         for row in np.flatnonzero(found.residual > 0):
             found.value[row] = weights[row] @ self._dist(sample, found.at[row]) ** 2
         return found

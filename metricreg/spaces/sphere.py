@@ -118,9 +118,11 @@ class Sphere(RiemannianSpace):
         for choice in np.argsort(values, axis=0)[:2]:
             yield kinks[np.arange(len(kinks)), choice]
 
-    def _descend(self, start: Array, sample: Array, weights: Array) -> Found:
+    def _descend(
+        self, start: Array, sample: Array, weights: Array, first_step: Array | float = 1.0
+    ) -> Found:
         """Also recognise a minimum at a kink: the antipode of a point with negative weight."""
-        found = super()._descend(start, sample, weights)
+        found = super()._descend(start, sample, weights, first_step)
         for row in np.flatnonzero(found.residual):
             weight = weights[row]
             kink = -sample[[np.where(weight < 0, sample @ found.at[row], np.inf).argmin()]]
