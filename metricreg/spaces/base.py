@@ -274,15 +274,15 @@ class MetricSpace(ABC):
 
     def _means(self, points: Array, prepared: Any, weights: WeightMatrix) -> Array:
         """Find one mean for each row of weights: here, the best point that has weight."""
-        best = np.empty(weights.shape[0], dtype=int)
+        best, totals = np.empty(weights.shape[0], dtype=int), prepared.sum(axis=0)
         for rows, columns, block in weights.blocks():
             used = np.arange(len(points))[columns]
             squared = prepared[columns][:, columns]
             objective = np.where(block == 0, np.inf, block @ squared)
             # Among equally good points take the most central, so that row order plays no part.
-            slack = 1e-12 * squared.max() * np.abs(block).sum(axis=1, keepdims=True)
+            slack = 1e-12 * totals.mean() / len(points) * np.abs(block).sum(axis=1, keepdims=True)
             tied = objective <= objective.min(axis=1, keepdims=True) + slack
-            best[rows] = used[np.where(tied, squared.sum(axis=0), np.inf).argmin(axis=1)]
+            best[rows] = used[np.where(tied, totals[used], np.inf).argmin(axis=1)]
         means: Array = points[best]
         return means
 
@@ -299,7 +299,7 @@ class MetricSpace(ABC):
         if isinstance(points, list | tuple) and self.point_ndim:
             _refuse_ragged(points)
         if self._point_shape is not None:
-            return as_floats(points, f"points of {self!r}")
+            return as_floats(points, f"points of {type(self).__name__}")
         if self.point_ndim == 0 and isinstance(points, list | tuple):
             objects = np.fromiter(points, dtype=object, count=len(points))
             numeric = all(isinstance(point, int | float | np.number) for point in points)

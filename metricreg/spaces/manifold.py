@@ -37,9 +37,7 @@ class Manifold(RiemannianSpace):
 
     Examples
     --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="ignore", category=ImportWarning):
-    ...     from geomstats.geometry.poincare_half_space import PoincareHalfSpace
+    >>> from geomstats.geometry.poincare_half_space import PoincareHalfSpace
     >>> plane = mr.Manifold(PoincareHalfSpace(2))
     >>> plane.frechet_mean([[3, 1], [3, 4]]).round(6)
     array([3., 2.])

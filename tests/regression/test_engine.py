@@ -86,3 +86,15 @@ def test_bad_calls():
         model.fit([0, 1, 2], [0, 1])
     with pytest.raises(TypeError, match="MetricSpace instance"):
         mr.FrechetRegression(mr.Euclidean).fit([0, 1], [0, 1])
+
+
+def test_ties_among_sample_points_depend_on_neither_row_order_nor_companions(rng):
+    class Line(mr.MetricSpace):
+        def dist(self, a, b):
+            return np.abs(a - b)
+
+    (x, y), order, X_new = rng.random((2, 60)), rng.permutation(60), rng.random(20)
+    model = mr.FrechetRegression(Line(), mr.NeighborWeighting(2))
+    together = model.fit(x, y).predict(X_new)
+    model.fit(x[order], y[order])
+    assert_array_equal([model.predict([value])[0] for value in X_new], together)
