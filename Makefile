@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs clean
+.PHONY: demo test lint docs study bench clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/python scripts/demo.py
@@ -18,6 +18,14 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/python -m sphinx -W --keep-going -b html docs docs/_build/html
 
+study: $(VENV)/.dev
+	$(BIN)/python scripts/simulation_study.py
+
+bench: $(VENV)/.bench
+	$(BIN)/python tests/benchmarks/speed.py $(ARGS)
+	$(BIN)/python tests/benchmarks/growth.py $(ARGS)
+	$(BIN)/python tests/benchmarks/cluster.py $(ARGS)
+
 clean:
 	rm -rf build dist docs/_build docs/generated docs/tutorials
 
@@ -30,4 +38,8 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	touch $@

@@ -1,6 +1,6 @@
 """Fréchet regression for responses in metric spaces, and Cox point process regression."""
 
-from metricreg import datasets, inference, io, spaces, weighting
+from metricreg import datasets, inference, io, testing
 from metricreg._progress import show_progress
 from metricreg.cox import (
     CoxProcessRegression,
@@ -12,24 +12,55 @@ from metricreg.cox import (
 )
 from metricreg.io import read_log
 from metricreg.regression import FrechetRegression
-from metricreg.spaces import *  # noqa: F403
-from metricreg.weighting import *  # noqa: F403
+from metricreg.spaces import (
+    SPD,
+    ConvexSpace,
+    Correlation,
+    Euclidean,
+    Laplacian,
+    Manifold,
+    MetricSpace,
+    ProductSpace,
+    Sphere,
+    Wasserstein,
+)
+from metricreg.weighting import (
+    ForestWeighting,
+    GlobalWeighting,
+    LocalWeighting,
+    NeighborWeighting,
+    Weighting,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "SPD",
+    "ConvexSpace",
+    "Correlation",
     "CoxProcessRegression",
+    "Euclidean",
     "EventSample",
     "EventSummary",
+    "ForestWeighting",
     "FrechetRegression",
+    "GlobalWeighting",
     "Intensities",
     "IntensitySpace",
+    "Laplacian",
+    "LocalWeighting",
+    "Manifold",
+    "MetricSpace",
+    "NeighborWeighting",
+    "ProductSpace",
+    "Sphere",
+    "Wasserstein",
+    "Weighting",
     "datasets",
     "inference",
     "io",
     "read_log",
     "select_mainshocks",
     "show_progress",
+    "testing",
 ]
-__all__ += spaces.__all__
-__all__ += weighting.__all__

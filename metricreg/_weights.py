@@ -17,7 +17,7 @@ Block: TypeAlias = tuple[Array, Array | slice, Array]
 
 BLOCK_SIZE = 2**20  # entries in a block of a large matrix
 _CACHE_SIZE = 2**22  # matrices up to this size keep their blocks for a second use
-_TILE = 4096  # rows of the right-hand side gathered at a time
+_TILE = 2**17  # entries of the right-hand side gathered at a time, which stay in cache
 
 
 def row_chunks(n_rows: int, row_size: int, size: int = BLOCK_SIZE) -> Iterator[slice]:
@@ -65,7 +65,7 @@ class WeightMatrix:
         """Multiply by ``values`` of shape (n, d), giving (k, d)."""
         result = np.empty((self.shape[0], values.shape[1]))
         for rows, columns, block in self.blocks():
-            result[rows] = _gathered_product(block, values, columns)
+            result[rows] = gathered_product(block, values, columns)
         return result
 
     def squared_dot(self, values: Array) -> Array:
@@ -123,12 +123,12 @@ class LowRankWeights(WeightMatrix):
         return np.column_stack([((left @ form) * left).sum(axis=1) for form in forms])
 
 
-def _gathered_product(block: Array, values: Array, columns: Array | slice) -> Array:
+def gathered_product(block: Array, values: Array, columns: Array | slice) -> Array:
     """Compute ``block @ values[columns]`` without copying many rows at once."""
     if isinstance(columns, slice):
         product: Array = block @ values[columns]
         return product
-    product = block[:, :_TILE] @ values[columns[:_TILE]]
-    for start in range(_TILE, len(columns), _TILE):
-        product += block[:, start : start + _TILE] @ values[columns[start : start + _TILE]]
+    product = np.zeros((len(block), values.shape[1]))
+    for tile in row_chunks(len(columns), values.shape[1], size=_TILE):
+        product += block[:, tile] @ values[columns[tile]]
     return product

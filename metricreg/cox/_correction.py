@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from metricreg._progress import counter
 from metricreg._typing import Array
-from metricreg._weights import WeightMatrix, row_chunks
+from metricreg._weights import WeightMatrix, gathered_product, row_chunks
 from metricreg.cox import _unblur
 from metricreg.spaces._density import without_steps
 from metricreg.spaces._quantiles import levels
@@ -70,7 +70,7 @@ class Correction:
                 (np.ones(size), group, np.arange(size + 1)), shape=(len(self._counts), size)
             )
             shares[rows], squares[rows] = (members @ block.T).T, (members @ block.T**2).T
-            pooled[rows] = np.maximum(block, 0) @ self._cdfs[columns]
+            pooled[rows] = gathered_product(np.maximum(block, 0), self._cdfs, columns)
         return shares, squares, pooled / pooled[:, -1:]
 
     def _correct(self, blurred: _unblur.Blurred, closed: Array, pooled: Array) -> Array:

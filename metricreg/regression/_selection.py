@@ -14,7 +14,8 @@ from metricreg.spaces.base import Averager, squared_dist
 from metricreg.weighting._predictors import take_rows
 from metricreg.weighting.base import Responses, Weighting
 
-MAX_CV_ROWS = 2000  # leave-one-out is quadratic, so larger samples are thinned to this size
+# Leave-one-out is quadratic. So it keeps at most so many rows, and predicts at most so many.
+MAX_CV_ROWS, MAX_SCORED_ROWS = 2000, 1000
 
 
 def needs_responses(weighting: Weighting) -> bool:
@@ -36,12 +37,13 @@ def fit_weighting(template: Weighting, table: Any, sample: Averager) -> Weightin
         return weighting
     variance = sample.spread().mean()
     searcher, n = weighting, len(table)
-    if n > MAX_CV_ROWS:
+    scored = np.arange(n)
+    if n > MAX_SCORED_ROWS:
         # Evenly through the predictors, ties settled by the response, so row order plays no part.
-        order = np.lexsort([_sort_keys(sample.points), *weighting.X_.T])
-        rows = order[(2 * np.arange(MAX_CV_ROWS) + 1) * n // (2 * MAX_CV_ROWS)]
+        rows = _evenly(np.lexsort([_sort_keys(sample.points), *weighting.X_.T]), MAX_CV_ROWS)
         searcher = clone(template).fit(take_rows(table, rows))
         sample = Averager(sample.space, sample.points[rows])
+        scored = _evenly(np.arange(len(rows)), MAX_SCORED_ROWS)
 
     def loss(weights: WeightMatrix, rows: Array) -> float:
         advance(1)
@@ -51,13 +53,18 @@ def fit_weighting(template: Weighting, table: Any, sample: Averager) -> Weightin
         return float(errors.mean() / variance)
 
     with counter("Cross-validating", None) as advance:
-        weighting._choose(searcher._search(loss), len(sample.points) / n)
+        weighting._choose(searcher._search(loss, scored), len(sample.points) / n)
     return weighting
 
 
 def is_constant(points: Array) -> bool:
     """Tell whether all points are the same, so that any variance is mere rounding."""
     return all(np.array_equal(points[0], point) for point in points)
+
+
+def _evenly(rows: Array, most: int) -> Array:
+    size = min(most, len(rows))
+    return rows.take((2 * np.arange(size) + 1) * len(rows) // (2 * size))
 
 
 def _responses(sample: Averager) -> Responses:

@@ -74,10 +74,11 @@ class Stratum:
             reach = self._kernel.reach * widths[:, 0]
             first = np.searchsorted(self._columns[0], targets[:, 0] - reach, side="left")
             stop = np.searchsorted(self._columns[0], targets[:, 0] + reach, side="right")
-        size = BLOCK_SIZE // max(1, widths.shape[1])
+        size = 4 * BLOCK_SIZE // max(1, widths.shape[1])
         start = 0
         while start < k:
-            ahead = slice(start, start + 64)
+            # A longer run gathers the responses less often, but its windows overlap less.
+            ahead = slice(start, start + int(np.clip((stop[start] - first[start]) // 4, 64, 192)))
             spans = np.maximum.accumulate(stop[ahead]) - np.minimum.accumulate(first[ahead])
             count = max(1, int(np.sum(spans * np.arange(1, len(spans) + 1) <= size)))
             run = slice(start, start + count)

@@ -161,8 +161,8 @@ class Weighting(BaseEstimator, ABC):  # type: ignore[misc]
     def _wants_tuning(self) -> bool:
         return False
 
-    def _search(self, loss: Loss) -> Any:
-        """Find the value of the parameter with the least leave-one-out loss."""
+    def _search(self, loss: Loss, rows: Array) -> Any:
+        """Find the value of the parameter with the least leave-one-out loss on these rows."""
         raise NotImplementedError
 
     def _choose(self, value: Any, fraction: float) -> None:

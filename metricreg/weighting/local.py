@@ -159,14 +159,15 @@ class LocalWeighting(StructuredWeighting):
             copy._was_tuned, copy._silent = self._was_tuned, True
         return copy
 
-    def _search(self, loss: Loss) -> Array:
+    def _search(self, loss: Loss, rows: Array) -> Array:
         """Search multiples of the predictors' spreads, on ever finer logarithmic grids."""
         p = self._train.numeric.shape[1]
         if not p:
             return np.empty(0)
         spread = central_range(self._train.numeric)
         unit = spread / KERNELS[self.kernel].radius
-        rows, narrowest = self._scorable(spread)
+        scorable, narrowest = self._scorable(spread)
+        rows = np.intersect1d(rows, scorable)
         if not len(rows):
             return _WIDEST * unit
         held_out = Encoded(self._train.numeric[rows], self._train.codes[rows])

@@ -121,10 +121,10 @@ class NeighborWeighting(StructuredWeighting):
     def _wants_tuning(self) -> bool:
         return isinstance(self.n_neighbors, str) and self.n_neighbors == "cv"
 
-    def _search(self, loss: Loss) -> int:
+    def _search(self, loss: Loss, rows: Array) -> int:
         """Search a logarithmic grid upwards, then refine it; ties go to the larger number."""
-        rows = np.arange(len(self.X_))
-        most = len(rows) - 1
+        most = len(self.X_) - 1
+        held_out = Encoded(self._train.numeric[rows], self._train.codes[rows])
         if not most:
             return 1
         losses: dict[int, float] = {}
@@ -132,7 +132,7 @@ class NeighborWeighting(StructuredWeighting):
         def best_with(candidate: float) -> int:
             count = int(np.clip(round(candidate), 1, most))
             if count not in losses:
-                losses[count] = loss(self._weights_at(self._train, count, rows), rows)
+                losses[count] = loss(self._weights_at(held_out, count, rows), rows)
             return max(least(losses))
 
         best = best_with(count := 1)

@@ -1,0 +1,78 @@
+"""How time and memory grow with the size of the job.
+
+Run ``python tests/benchmarks/growth.py [--save]``.
+"""
+
+import resource
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from _report import report
+
+import metricreg as mr
+
+T = np.linspace(0, 1, 501)
+
+
+def job(events, replicates, predictions):
+    """Prepare a job that goes from unsorted times, by cross-validation, to curves."""
+    X, sample = mr.datasets.SimulationDesign("two_peaks").sample(replicates, events, 0)
+    times = [row[::-1].copy() for row in sample]
+
+    def run():
+        model = mr.CoxProcessRegression(mr.LocalWeighting()).fit(X, mr.EventSample(times, (0, 1)))
+        return model.predict(np.linspace(0, 1, predictions)).intensity(T)
+
+    return run
+
+
+def measure(**sizes):
+    run, seconds = job(**sizes), []
+    for _ in range(3):
+        start = time.perf_counter()
+        run()
+        seconds.append(time.perf_counter() - start)
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([np.median(seconds), peak])
+
+
+def tenfold():
+    rows = []
+    for events, replicates, predictions, grown in [
+        (1000, 2000, 1000, "events"),
+        (300, 100, 10, "replicates"),
+        (300, 200, 1000, "replicates"),
+        (300, 2000, 1000, "replicates"),
+        (5, 2000, 1000, "replicates"),
+        (300, 2000, 1000, "predictions"),
+        (5, 2000, 1000, "predictions"),
+    ]:
+        sizes = {"events": events, "replicates": replicates, "predictions": predictions}
+        small = measure(**sizes)
+        large = measure(**sizes | {grown: 10 * sizes[grown]})
+        rows.append([*sizes.values(), grown, *(large / small).round(1)])
+    columns = ["Events each", "Replicates", "Predictions", "Ten times the", "Time", "Memory"]
+    report("growth", pd.DataFrame(rows, columns=columns))
+
+
+def whole_process(events):
+    run, start = job(events, 100_000, 1000), time.perf_counter()
+    run()
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # as Linux counts it
+    return events, round(time.perf_counter() - start, 1), round(kilobytes * 1024 / 1e9, 2)
+
+
+if __name__ == "__main__":
+    # First, and each in a new process, since a process inherits its parent's peak.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = list(pool.map(whole_process, [5, 50, 200]))
+    columns = ["Events each", "Time (s)", "Peak memory of the process (GB)"]
+    report("growth_large", pd.DataFrame(rows, columns=columns))
+    tenfold()
