@@ -15,7 +15,7 @@ from metricreg.weighting._predictors import take_rows
 from metricreg.weighting.base import Responses, Weighting
 
 # Leave-one-out is quadratic. So it keeps at most so many rows, and predicts at most so many.
-MAX_CV_ROWS, MAX_SCORED_ROWS = 2000, 1000
+MAX_CV_ROWS, MAX_SCORED_ROWS = 2000, 700
 
 
 def needs_responses(weighting: Weighting) -> bool:
@@ -64,7 +64,7 @@ def is_constant(points: Array) -> bool:
 
 def _evenly(rows: Array, most: int) -> Array:
     size = min(most, len(rows))
-    return rows.take((2 * np.arange(size) + 1) * len(rows) // (2 * size))
+    return np.asarray(rows[(2 * np.arange(size) + 1) * len(rows) // (2 * size)])
 
 
 def _responses(sample: Averager) -> Responses:
