@@ -141,11 +141,8 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         table = self._table(X)
         factor, quantiles, weights = self._means(table)
-        resolution = _resolution(weights, self._shape_counts)
         if self._correction is not None:
             quantiles = self.space_._shapes.project(self._correction(quantiles, weights))
-            # Corrected quantiles are partly smoothed already, and have no staircase.
-            resolution = np.maximum(resolution * [3, 1], [0, quantiles.shape[1] + 1])
         return Intensities(
             factor,
             quantiles,
@@ -154,7 +151,7 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             predictors=self._engine._encoder.frame(table),
             mean_count=self.mean_count_,
             bandwidth=self._density_bandwidth,
-            resolution=resolution,
+            resolution=self._resolution(weights),
         )
 
     def score(self, X: Predictors, events: Replicates) -> float:
@@ -224,6 +221,20 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self, "space_")
         return self._engine._table(X)
 
+    def _resolution(self, weights: WeightMatrix) -> Array:
+        """Give each prediction's effective number of events, and its replicates' typical count."""
+        counts = self._shape_counts
+        inverse = np.divide(1, counts, out=np.zeros(len(counts)), where=counts > 0)
+        noise, squares = weights.squared_dot(np.column_stack([inverse, np.ones(len(counts))])).T
+        noise = np.maximum(noise, 1e-12)
+        events, count = 1 / noise, squares / noise
+        if self.debias_:
+            # Corrected quantiles have no staircase and are partly smoothed, so they need less
+            # smoothing: unless they rest on a few replicates, whose quirks they then sharpen.
+            count = np.maximum(count, self.space_.n_quantiles + 1)
+            events *= 3 / (1 + 15 * squares)
+        return np.column_stack([events, count])
+
     def _test_table(self, X: Predictors, events: Replicates) -> Any:
         """Check new replicates together with their predictors."""
         table = self._table(X)
@@ -265,11 +276,3 @@ def check_pair(X: Predictors, events: object) -> None:
     check_lengths(table, events)
     if isinstance(table, pd.DataFrame):
         check_labels(table.index, events.index, "`X`")
-
-
-def _resolution(weights: WeightMatrix, counts: Array) -> Array:
-    """Give each prediction's effective number of events, and its replicates' typical count."""
-    inverse = np.divide(1, counts, out=np.zeros(len(counts)), where=counts > 0)
-    noise, total = weights.squared_dot(np.column_stack([inverse, np.ones(len(counts))])).T
-    noise = np.maximum(noise, 1e-12)
-    return np.column_stack([1 / noise, total / noise])
