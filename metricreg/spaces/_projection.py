@@ -14,7 +14,8 @@ from metricreg._weights import row_chunks
 Interval = tuple[float, float]
 
 # cvxopt's defaults report "optimal" with errors of 3e-4. The error is about the root of the gap.
-_OPTIONS = {"show_progress": False, "abstol": 1e-14, "reltol": 1e-16, "feastol": 1e-10}
+# Rounding sometimes derails the last iterations; a second try then stops just before them.
+_TOLERANCES = [(1e-14, 1e-10), (1e-13, 1e-8), (1e-12, 1e-7), (1e-10, 1e-6)]
 
 
 def project_quantiles(
@@ -88,19 +89,18 @@ def _quadratic_programme(target: Array, support: Interval, least: float, most: f
         matrices.append(difference)
         limits.append(most / scale - offset)
 
-    solution = cvxopt.solvers.qp(
+    problem = (
         cvxopt.spmatrix(1.0, columns, columns),
         cvxopt.matrix((origin - target) / scale),
         cvxopt.sparse(matrices),
         cvxopt.matrix(np.concatenate(limits)),
-        options=_OPTIONS,
     )
-    # Rounding can stall the method a little short of these tolerances, at a good solution.
-    residuals = [solution[key] for key in ("gap", "primal infeasibility", "dual infeasibility")]
-    if solution["status"] != "optimal" and not max(residuals) < 1e-9:
-        raise RuntimeError(
-            f"cvxopt could not project onto the quantile functions (status {solution['status']!r}, "
-            f"residual {max(residuals):.1e}). Try wider `slope_bounds` or fewer quantiles."
-        )
-    quantiles: Array = origin + scale * np.asarray(solution["x"]).ravel()
-    return quantiles
+    for gap, residual in _TOLERANCES:
+        options = {"show_progress": False, "abstol": gap, "reltol": 1e-16, "feastol": residual}
+        solution = cvxopt.solvers.qp(*problem, options=options)
+        if solution["status"] == "optimal":
+            return np.asarray(origin + scale * np.asarray(solution["x"]).ravel())
+    raise RuntimeError(
+        f"cvxopt could not project onto the quantile functions (status {solution['status']!r}). "
+        "Try wider `slope_bounds` or fewer quantiles."
+    )
