@@ -60,8 +60,8 @@ class BootstrapResult:
         >>> bool(edge > middle)
         True
         """
-        centres = self._points(self.estimate)
-        distances = [checked_dist(self._space, self._points(r), centres) for r in self._resamples]
+        centres = _as_points(self.estimate)
+        distances = [checked_dist(self._space, _as_points(r), centres) for r in self._resamples]
         return upper_bound(np.array(distances), level, "resamples")
 
     def contains(self, points: PointsLike, level: float = 0.95) -> Array:
@@ -70,7 +70,7 @@ class BootstrapResult:
         Parameters
         ----------
         points : array_like of shape (k, point_shape)
-            A point for each prediction; for a Cox model, the quantiles of a shape.
+            A point for each prediction; for a Cox model, quantiles or ``Intensities``.
         level : float, default=0.95
             The confidence level of each ball.
 
@@ -85,7 +85,7 @@ class BootstrapResult:
         >>> mr.inference.bootstrap(model, x, np.sin(x), [0, 25], 99, 0).contains([0, 3])
         array([ True, False])
         """
-        sample, centres = self._space.check_points(points), self._points(self.estimate)
+        sample, centres = self._space.check_points(_as_points(points)), _as_points(self.estimate)
         if len(sample) != len(centres):
             raise ValueError(f"got {len(sample)} points for {len(centres)} predictions.")
         return checked_dist(self._space, sample, centres) <= self.radius(level)
@@ -93,9 +93,6 @@ class BootstrapResult:
     def __repr__(self) -> str:
         predictions = f"{len(self.estimate)} prediction{'s' * (len(self.estimate) != 1)}"
         return f"<{type(self).__name__}: {self.n_resamples:,} resamples of {predictions}>"
-
-    def _points(self, prediction: Any) -> Any:
-        return prediction
 
 
 class CoxBootstrapResult(BootstrapResult):
@@ -301,9 +298,6 @@ class CoxBootstrapResult(BootstrapResult):
         ax.set_title(_describe(level, simultaneous))
         return ax
 
-    def _points(self, prediction: Intensities) -> Array:
-        return prediction.quantiles
-
     @cached_property
     def _factors(self) -> Array:
         return np.array([resample.factor for resample in self._resamples])
@@ -341,6 +335,10 @@ class CoxBootstrapResult(BootstrapResult):
                 "no band there. Give times inside the window at which both curves have events."
             )
         return np.asarray(curves[0] / curves[1])
+
+
+def _as_points(prediction: Any) -> Any:
+    return prediction.quantiles if isinstance(prediction, Intensities) else prediction
 
 
 def _half_width(deviations: Array, level: float, simultaneous: bool) -> Array:

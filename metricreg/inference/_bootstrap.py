@@ -1,5 +1,6 @@
 """Refitting a model to resampled replicates."""
 
+from collections import Counter
 from functools import partial
 from typing import Any, overload
 
@@ -12,6 +13,7 @@ from metricreg.cox.estimator import CoxProcessRegression
 from metricreg.inference._bands import BootstrapResult, CoxBootstrapResult
 from metricreg.inference._resampling import MAX_REDRAWS, Model, checked_data, repeat
 from metricreg.regression.engine import FrechetRegression
+from metricreg.weighting import LocalWeighting
 from metricreg.weighting._predictors import Encoder, take_rows
 
 
@@ -88,7 +90,9 @@ def bootstrap(
         )
     fitted = clone(model).fit(table, responses)
     new = fitted._table(X_new)
-    _refuse_lone_categories(table, new)
+    _refuse_lone_categories(table, new, jointly=isinstance(model.weighting, LocalWeighting))
+    if isinstance(model, CoxProcessRegression) and np.count_nonzero(responses.counts) == 1:
+        raise ValueError("only one replicate has events, so there is nothing to resample.")
     draw = partial(_predict_resample, fitted, table, responses, new, block_length)
     draws = repeat(draw, n_resamples, np.random.default_rng(random_state), n_jobs, progress)
     if isinstance(fitted, CoxProcessRegression):
@@ -118,15 +122,19 @@ def _resampled_rows(n: int, block_length: int, rng: np.random.Generator) -> Arra
     return ((starts + np.arange(block_length)) % n).ravel()[:n]
 
 
-def _refuse_lone_categories(table: Any, new: Any) -> None:
+def _refuse_lone_categories(table: Any, new: Any, *, jointly: bool) -> None:
     """Refuse a category of one row, whose every resample would give the same prediction."""
     encoder = Encoder(table)
-    columns = zip(encoder.encode(table).codes.T, encoder.encode(new).codes.T, strict=True)
-    for (name, levels), (codes, needed) in zip(encoder.levels.items(), columns, strict=True):
-        lone = needed[np.bincount(codes)[needed] == 1]
-        if len(lone):
-            raise ValueError(
-                f"the category {levels[lone[0]]!r} of column {name!r} has only one row, so "
-                "resampling cannot measure its uncertainty. Merge it with another, or leave it "
-                "out of `X_new`."
-            )
+    known, needed = encoder.encode(table).codes, encoder.encode(new).codes
+    names = np.array(list(encoder.levels), dtype=object)
+    positions = np.arange(len(names))
+    for columns in [positions] if jointly and len(names) else positions[:, None]:
+        sizes = Counter(map(tuple, known[:, columns].tolist()))
+        for codes in needed[:, columns].tolist():
+            if sizes[tuple(codes)] == 1:
+                pairs = zip(names[columns], codes, strict=True)
+                category = {name: encoder.levels[name][code] for name, code in pairs}
+                raise ValueError(
+                    f"the category {category} has only one row, so resampling cannot measure its "
+                    "uncertainty. Merge it with another, or leave it out of `X_new`."
+                )

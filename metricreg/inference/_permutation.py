@@ -27,7 +27,8 @@ class PermutationResult:
     Attributes
     ----------
     statistic : float
-        The Fréchet R² of the tested predictors; for a product, its mean over the factors.
+        The Fréchet R² of the tested predictors; for a product, its mean over the factors. That
+        of a Cox model uses all events, whereas the shape's own test thins them.
     pvalue : float
         The share of permutations, the observed order included, with a statistic as large.
     n_resamples : int
@@ -137,8 +138,9 @@ def permutation_test(
 class _Test:
     """Samples of one length, against predictors that are permuted within strata.
 
-    If some predictors are ``given``, what is permuted is the part of the tested ones that they
-    do not explain. Unlike residuals of the responses, that exists in every space.
+    If some predictors are ``given``, the part of the tested ones that they and the strata do not
+    explain gets random signs instead. Unlike residuals of the responses, that part exists in
+    every space; and unlike a permutation, this allows variances to differ from row to row.
     """
 
     def __init__(
@@ -149,16 +151,13 @@ class _Test:
         samples: list[Averager],
         strata: Array,
     ) -> None:
-        self._weighting, self._given, self._samples, self._strata = (
-            weighting,
-            given,
-            samples,
-            strata,
-        )
+        self._weighting, self._given = weighting, given
+        self._samples, self._strata = samples, strata
         if given is None:
             self._tested = tested
             self._baselines = [sample.spread().sum() for sample in samples]
         else:
+            self._given = given = np.hstack([given, strata[:, None] == np.unique(strata)[1:]])
             weights = GlobalWeighting().fit(given)._matrix(given, len(given))
             centred = tested - tested[0]
             residuals = centred - weights.dot(centred)
@@ -169,14 +168,7 @@ class _Test:
 
     def statistics(self, rng: np.random.Generator | None) -> list[float]:
         """Give each sample's R², for the observed order or for a random one."""
-        n = len(self._strata)
-        order = np.arange(n)
-        if rng is not None:
-            shuffled = np.lexsort([rng.random(n), self._strata])
-            order[np.argsort(self._strata, kind="stable")] = shuffled
-        table = take_rows(self._tested, order)
-        if self._given is not None:
-            table = np.hstack([self._given, table])
+        table, n = self._predictors(rng), len(self._strata)
         values, weights, learns = [], None, needs_responses(self._weighting)
         # A frozen weighting does not repeat the warnings that the observed order gave.
         weighting = self._weighting if rng is None or learns else self._weighting._frozen()
@@ -188,6 +180,17 @@ class _Test:
             error = _error(sample, weights.without_diagonal() if learns else weights)
             values.append(1 - error / baseline if varies and baseline > 0 else 0.0)
         return values
+
+    def _predictors(self, rng: np.random.Generator | None) -> Any:
+        n = len(self._strata)
+        if self._given is not None:
+            signs = 1 if rng is None else rng.choice([-1, 1], (n, 1))
+            return np.hstack([self._given, signs * self._tested])
+        order = np.arange(n)
+        if rng is not None:
+            shuffled = np.lexsort([rng.random(n), self._strata])
+            order[np.argsort(self._strata, kind="stable")] = shuffled
+        return take_rows(self._tested, order)
 
 
 def _statistics(tests: list[_Test], rng: np.random.Generator | None) -> Array:

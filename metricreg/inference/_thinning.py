@@ -1,6 +1,7 @@
 """Making replicates comparable in shape, whatever their counts."""
 
 import numpy as np
+from scipy import special
 
 from metricreg._typing import Array
 from metricreg.cox.summary import EventSummary
@@ -23,7 +24,12 @@ def equalize_counts(events: EventSummary, rng: np.random.Generator) -> tuple[Arr
     common = max(_LEAST_COMMON_COUNT, int(np.quantile(counts, 0.1, method="lower")))
     n_quantiles = quantiles.shape[1]
     wanted = ranks(np.array([common]), n_quantiles)[0] - 1
-    for row in np.flatnonzero(counts > common):
+    if counts.max() > n_quantiles:
+        # Events beyond the outermost quantiles are lost. Pass over the ranks that they may take.
+        reached = special.bdtrc(np.arange(common), common, 1 / (n_quantiles + 1)) > 0.01
+        outer = min(reached.sum(), (common - 1) // 2)
+        wanted = wanted.clip(outer, common - 1 - outer)
+    for row in np.flatnonzero(counts >= common):
         kept = np.sort(rng.choice(counts[row], common, replace=False)) + 1
         # Exact if the quantiles hold every event. Otherwise, ranks in between are interpolated.
         known = ranks(counts[row : row + 1], n_quantiles)[0]

@@ -49,6 +49,7 @@ def test_intervals_balls_and_bands_cover():
 
 
 def test_bands_nest(result):
+    assert result.contains(result.estimate).all()
     wide, narrow = result.intensity_band(T, simultaneous=True), result.intensity_band(T)
     edges = [0 * wide[0], wide[0], narrow[0], result.estimate.intensity(T), narrow[1], wide[1]]
     assert np.all(np.diff(edges, axis=0) >= 0)
@@ -87,12 +88,12 @@ def test_a_resample_that_loses_a_category_is_drawn_again(weighting):
 
 
 def test_resamples_without_events_are_drawn_again():
-    events = mr.EventSample([[1, 2], [], [], []], (0, 3))
+    events = mr.EventSample([[1, 2], [1, 3], [], []], (0, 3))
     assert bootstrap(COX, np.zeros(4), events, [0], 39, 0).factor_interval()[0] == 0.5
 
 
 def test_bad_input(result):
-    x = np.arange(10)
+    x, X = np.arange(10), np.array([list("aaabb"), list("xxyyy")]).T
     with pytest.raises(ValueError, match="needs at least 1999 resamples, but there are 199"):
         result.factor_interval(0.999)
     with pytest.raises(ValueError, match="between 0 and 1"):
@@ -101,8 +102,12 @@ def test_bad_input(result):
         result.ratio_band([0.5, 2])
     with pytest.raises(ValueError, match="positions among the 2 rows"):
         result.ratio_band(T, numerator=2)
-    with pytest.raises(ValueError, match="'b' of column 'g' has only one row"):
+    with pytest.raises(ValueError, match="{'g': 'b'} has only one row"):
         bootstrap(LINEAR, pd.DataFrame({"g": list("aaab")}), [1, 2, 3, 4], ["b"])
+    with pytest.raises(ValueError, match="{0: 'a', 1: 'y'} has only one row"):
+        bootstrap(mr.FrechetRegression(mr.Euclidean(), mr.LocalWeighting()), X, x[:5], X)
+    with pytest.raises(ValueError, match="only one replicate has events"):
+        bootstrap(COX, [0, 1], mr.EventSample([[1], []], (0, 3)), [0])
     with pytest.raises(ValueError, match="at least two blocks"):
         bootstrap(LINEAR, x, x, [0], block_length=6)
     with pytest.raises(ValueError, match="`n_resamples` must be an integer"):

@@ -28,14 +28,28 @@ def test_one_predictor_gives_the_t_test(rng):
 
 
 def test_some_given_the_rest_gives_the_partial_f_test(rng):
-    z = rng.normal(size=90)
-    X = pd.DataFrame({"z": z, "g": pd.cut(z + rng.normal(size=90), 3).astype(str)})
-    y = 3 * z + rng.normal(size=90)
+    z = rng.normal(size=1000)  # the two agree in large samples
+    X = pd.DataFrame({"z": z, "g": pd.cut(z + rng.normal(size=1000), 3).astype(str)})
+    y = 3 * z + rng.normal(size=1000)
     full = np.linalg.lstsq(pd.get_dummies(X).to_numpy(float), y)[1][0]
-    reduced = np.linalg.lstsq(np.c_[np.ones(90), z], y)[1][0]
+    reduced = np.linalg.lstsq(np.c_[np.ones(1000), z], y)[1][0]
     result = permutation_test(LINEAR, X, y, 1999, 0, predictors="g")
     assert_allclose(result.statistic, 1 - full / reduced)
-    assert_allclose(result.pvalue, stats.f.sf((reduced / full - 1) * 86 / 2, 2, 86), atol=0.04)
+    assert_allclose(result.pvalue, stats.f.sf((reduced / full - 1) * 996 / 2, 2, 996), atol=0.04)
+
+
+def test_unequal_variances_do_not_break_the_level_of_a_partial_test(rng):
+    z, pvalues = np.arange(100) < 30, []
+    for x, y in rng.normal(size=(200, 2, 100)) * np.where(z, 3, 1):
+        pvalues.append(permutation_test(LINEAR, np.c_[x, z], y, 19, rng, predictors=0).pvalue)
+    assert np.mean(np.less_equal(pvalues, 0.05)) < 0.09  # permuting the rows gives 0.18
+
+
+def test_thinning_treats_the_tails_of_busy_and_quiet_replicates_alike(rng):
+    counts = np.repeat([30, 3000], 2000)
+    events = mr.EventSample([rng.beta(1, 8, n) for n in counts], (0, 1))
+    quiet, busy = np.split(equalize_counts(mr.EventSummary.from_events(events, 50), rng)[2], 2)
+    assert np.abs(stats.ttest_ind(quiet, busy).statistic).max() < 4
 
 
 def test_a_predictor_that_the_others_determine_adds_nothing(rng):
