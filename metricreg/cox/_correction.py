@@ -16,9 +16,10 @@ from metricreg.spaces._quantiles import levels
 
 DENSE_COUNT = 150  # from this harmonic mean of N + 1 on, debias="auto" does not correct
 
-_CROSSOVER = 75  # the count at which the mean quantiles make up half of a first guess
+_CROSSOVER = 60  # the count at which the mean quantiles make up half of a first guess
 _SOFTENING = 2  # in cells: 3% of the events at the median, less towards the ends
 _FEW_GAPS = 20  # with about this many gaps between events, a fit is hardly to be trusted
+_LONE_EVENT = 0.05  # what a replicate is worth in gaps, if it has none
 _EXACT_COUNTS = 1000  # larger counts blur so little that similar ones can share a table
 
 
@@ -82,11 +83,9 @@ class Correction:
         treads = np.maximum(inverse_count[:, 0] - 1 / (len(u) + 1), 0)
         means = np.cumsum(without_steps(np.diff(closed), treads), axis=1)[:, :-1]
 
-        # The shape is less spread out than the pooled events, and more than the mean quantiles.
+        # The shape is more spread out than the mean quantiles, and less than the pooled events.
         inner = np.array([np.interp(wanted, u, row) for row in means])
-        rising = pooled + 1e-6 * (self._nodes - pooled)
-        coarse = _softened(np.array([np.interp(edges, cdf, self._nodes) for cdf in rising]), edges)
-        outer = np.array([np.interp(wanted, edges, row) for row in coarse])
+        outer, even = self._guesses(pooled, wanted)
         count = blurred.squares @ self._counts[:, None] / concentration
         trust = 1 / (1 + (_CROSSOVER / count) ** 4)
 
@@ -101,14 +100,28 @@ class Correction:
             return np.array(quantiles), evidence[:, None]
 
         sharp, for_sharp = fit(outer, _unblur.prior_near_pooled(len(u)))
-        smooth, for_smooth = fit(wanted, _unblur.prior_near_uniform(len(u)))
-        # The pooled guess has seen the data already, which earns it about one unit of evidence.
-        corrected = smooth + special.expit(for_sharp - for_smooth - 1) * (sharp - smooth)
+        smooth, for_smooth = fit(even, _unblur.prior_near_uniform(len(u)))
 
-        # Only gaps between events show how spread out a replicate is. With few, stay cautious.
-        n_gaps = np.maximum(blurred.shares @ (self._counts[:, None] - 1), 0) / concentration
-        caution = (_FEW_GAPS / (_FEW_GAPS + n_gaps)) ** 2
-        return np.asarray(corrected + caution * ((2 * means + u) / 3 - corrected))
+        # Only gaps between events show how spread out a replicate is. Lone events count a little,
+        # and for the pooled guess, so that with nothing else the result tends to that guess.
+        gaps = np.maximum(blurred.shares @ (self._counts[:, None] - 1), 0) / concentration
+        lone = _LONE_EVENT / concentration
+        # That guess has seen the data already, which earns it about one unit of evidence.
+        odds = for_sharp - for_smooth - 1 + lone / (gaps + 1)
+        corrected = smooth + special.expit(odds) * (sharp - smooth)
+        cautious = (2 * means + even[:, len(edges) :]) / 3
+        caution = (_FEW_GAPS / (_FEW_GAPS + gaps + lone)) ** 2
+        return np.asarray(corrected + caution * (cautious - corrected))
+
+    def _guesses(self, pooled: Array, wanted: Array) -> tuple[Array, Array]:
+        """Give quantiles of the pooled events, and of a uniform a little wider than their range."""
+        edges = _unblur.grid(self._n_quantiles).edges
+        rising = pooled + 1e-10 * (self._nodes - pooled)
+        coarse = _softened(np.array([np.interp(edges, cdf, self._nodes) for cdf in rising]), edges)
+        first, last = coarse[:, 1:2], coarse[:, -2:-1]
+        low, high = np.clip([first - (last - first) / 4, last + (last - first) / 4], 0, 1)
+        quantiles = np.array([np.interp(wanted, edges, row) for row in coarse])
+        return quantiles, low + (high - low) * wanted
 
     def _scaled(self, times: Array) -> Array:
         low, high = self._window

@@ -68,6 +68,19 @@ def test_every_weighting_is_corrected(name):
     assert published > 2 * corrected
 
 
+@pytest.mark.parametrize(("n", "count"), [(20, 10), (50, 3), (2000, 1)])
+def test_a_narrow_peak_off_centre_stays_where_it_is(rng, n, count):
+    events = mr.EventSample(rng.normal(3, 0.25, (n, count)), (0, 24))
+    fitted = mr.CoxProcessRegression().fit(np.zeros(n), events).predict([0])
+    assert np.sqrt(np.mean((fitted.quantiles - stats.norm.ppf(fitted.levels, 3, 0.25)) ** 2)) < 0.1
+
+
+def test_tight_slope_bounds_hold_on_real_data():
+    X, events = mr.datasets.load_flight_delays()
+    model = mr.CoxProcessRegression(slope_bounds=(0, 30)).fit(X, events)
+    assert model.space_.factors["shape"].belongs(model.predict(X[:60]).quantiles).all()
+
+
 def test_auto_is_the_published_estimator_on_dense_data():
     X, events = SimulationDesign("two_peaks").sample(40, 300, 0)
     auto, published = (mr.CoxProcessRegression(debias=d).fit(X, events) for d in ("auto", False))
