@@ -36,8 +36,7 @@ def _draw_curves(
         colours = scale.to_rgba(values)
 
     first_with_label: dict[str, Any] = {}
-    for row, key in enumerate(shown.itertuples(index=False)):
-        label = _join(key)
+    for row, label in enumerate(_labels(shown)):
         defaults: dict[str, Any] = {"label": label}
         if colours is not None:
             defaults = {"color": colours[row], "linewidth": 1}
@@ -61,7 +60,7 @@ def _draw_ratio(
     low, high = np.clip(band, ratio.min() / 100, ratio.max() * 100)
     ax.fill_between(t, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
     ax.axhline(1, color="grey", linewidth=1, linestyle=":")
-    above, below = map(_join, shown.itertuples(index=False))
+    above, below = _labels(shown)
     ax.set(yscale="log", ylabel=f"Ratio of intensities\n{_join(shown.columns)}: {above} / {below}")
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high.max() < 1e3 * low.min() else (1,)))
     ax.yaxis.set_major_formatter("{x:g}")
@@ -81,8 +80,18 @@ def _telling_columns(predictors: pd.DataFrame) -> pd.DataFrame:
     return varying if varying.shape[1] else predictors
 
 
-def _join(values: Iterable[object]) -> str:
-    return ", ".join(f"{value:.6g}" if isinstance(value, float) else str(value) for value in values)
+def _labels(predictors: pd.DataFrame) -> list[str]:
+    """Write each row with as many digits as it takes to tell it from the others."""
+    rows = list(predictors.itertuples(index=False))
+    for digits in (6, 10, 17):
+        labels = [_join(row, digits) for row in rows]
+        if len(set(labels)) == len(set(rows)):
+            break
+    return labels
+
+
+def _join(values: Iterable[object], digits: int = 6) -> str:
+    return ", ".join(f"{v:.{digits}g}" if isinstance(v, float) else str(v) for v in values)
 
 
 def _full_names(style: dict[str, Any]) -> dict[str, Any]:

@@ -254,6 +254,8 @@ def _factorize_keys(by: Any, n: int) -> tuple[Array, pd.Index]:
     keys = pd.Index(by)
     if len(keys) != n:
         raise ValueError(f"`by` has {len(keys)} values for {n} timestamps.")
+    if isinstance(keys, pd.CategoricalIndex):  # files do not keep the order of categories
+        keys = pd.Index(np.asarray(keys), name=keys.name)
     codes, distinct = keys.factorize(sort=True)
     if (codes < 0).any():
         raise ValueError(f"`by` has a missing value in row {codes.argmin()}.")

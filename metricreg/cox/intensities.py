@@ -102,7 +102,8 @@ class Intensities:
         Returns
         -------
         ndarray of shape (k, m)
-            The factors times the densities.
+            The factors times the densities, zero outside the window. On a day that runs from
+            4:00, the window is (4, 28), so ask for 25 to get 1:00 at night.
 
         Examples
         --------
@@ -229,6 +230,11 @@ class Intensities:
             mean_count=self._mean_count,
             bandwidth=self._bandwidth,
             resolution=self._resolution[rows],
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        raise TypeError(
+            "Intensities is not an array. Take its `factor`, `quantiles` or `intensity(t)`."
         )
 
     def __repr__(self) -> str:

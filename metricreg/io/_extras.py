@@ -11,5 +11,5 @@ def require(module: str, purpose: str, extra: str = "io") -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{purpose} needs {module.partition('.')[0]}, which comes with the extra `{extra}`: "
-            f'pip install "metricreg[{extra}]"'
+            f'pip install "metricreg[{extra}]", or ".[{extra}]" in a clone.'
         ) from error

@@ -66,10 +66,11 @@ def summarize(
     calendar, n_quantiles = Calendar(period, day_start), check_count("n_quantiles", n_quantiles)
     check_zone(tz)
     frame = _as_frame(log, [time] if by is None else [time, by])
-    zone = tz or getattr(frame[time].dtype, "tz", None)
+    own_zone = getattr(frame[time].dtype, "tz", None)
+    zone = tz or own_zone
     first, last = calendar.number("start", start, zone), calendar.number("end", end, zone)
 
-    cutter = _Cutter(time, by, calendar, tz, first, last)
+    cutter = _Cutter(time, by, calendar, tz, own_zone, first, last)
     rows = frame.map_partitions(cutter, meta=cutter(frame._meta))
     # The shuffle brings each replicate's rows together, which exact quantiles need.
     rows = rows.shuffle([name for name in rows.columns if name != "time"], ignore_index=True)
@@ -84,7 +85,7 @@ def summarize(
     days, early, late = calendar.starts(numbers[real]), start is None, end is None
     if message := describe_strays(days, lambda _: period, early=early, late=late, sizes=sizes):
         warn(message)
-    keys = None if by is None else groups["key"].astype(_key_type(frame[by])).rename(by)
+    keys = None if by is None else groups["key"].infer_objects().rename(by)
     index, places = calendar.replicates(first, last, numbers, keys, real)
     counts, table = np.zeros(len(index), dtype=int), np.zeros((len(index), n_quantiles))
     counts[places], table[places] = sizes, quantiles[real]
@@ -99,11 +100,18 @@ class _Cutter:
     by: str | None
     calendar: Calendar
     tz: Any
+    own_zone: Any
     first: int | None
     last: int | None
 
     def __call__(self, part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
         where = f"partition {partition_info['number']}" if partition_info else "the log"
+        zones = getattr(part[self.time].dtype, "tz", None), self.own_zone
+        if zones.count(None) == 1 or (self.tz is None and str(zones[0]) != str(zones[1])):
+            raise ValueError(
+                f"`{self.time}` has the time zone {zones[0]} in {where}, but {zones[1]} in the "
+                "first. Give all files a zone, and pass `tz`."
+            )
         try:
             numbers, times = self.calendar.split(wall_clock(part[self.time], self.tz, self.time))
         except ValueError as error:
@@ -144,13 +152,8 @@ def _as_frame(log: Any, columns: list[str]) -> Any:
             f"`log` must be a Dask DataFrame or a path to Parquet files, got {type(log).__name__}. "
             "For rows in memory, use EventSample.from_timestamps."
         )
-    if missing := [name for name in columns if name not in log.columns]:
+    if log.index.name in columns and log.index.name not in log.columns:
+        log = log.reset_index()
+    if missing := [name for name in columns if name not in list(log.columns)]:
         raise ValueError(f"the log has no column {missing[0]!r}; it has {list(log.columns)}.")
     return log[columns]
-
-
-def _key_type(column: Any) -> Any:
-    """Give the type whose order the keys are to have."""
-    if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.known:
-        return object
-    return column.dtype

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from metricreg._checks import warn
 from metricreg._typing import Array, PointsLike, Predictors
 from metricreg._weights import LowRankWeights, WeightMatrix
 from metricreg.regression._selection import fit_weighting, is_constant, needs_responses
@@ -168,6 +169,8 @@ class FrechetRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_lengths(table, points)
         encoder = Encoder(table)
         encoder.encode(table)
+        if like is None:
+            _warn_of_labels(encoder, len(table))
 
         parts: dict[Path, Part] = {}
         shared = None
@@ -257,6 +260,16 @@ def r_squared(space: MetricSpace, points: Array, predictions: Array) -> float:
     if total > 0:
         return float(1 - residual / total)
     return float(residual == 0 or _nearly_equal(space, points, predictions))
+
+
+def _warn_of_labels(encoder: Encoder, n_rows: int) -> None:
+    for name, levels in encoder.levels.items():
+        if n_rows >= 20 and len(levels) > 0.9 * n_rows:
+            warn(
+                f"column {name!r} of `X` has {len(levels)} categories in {n_rows} rows, so the "
+                "model can fit anything. If these are dates or labels, make them the index; if "
+                "they are numbers, convert them."
+            )
 
 
 def _nearly_equal(space: MetricSpace, a: Array, b: Array) -> bool:

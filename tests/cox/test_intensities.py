@@ -38,6 +38,16 @@ def test_few_curves_get_a_legend_and_many_a_colour_bar(model):
     assert model.predict(np.arange(20.0)).plot().figure.axes[1].get_ylabel() == "temperature"
 
 
+def test_close_predictors_keep_their_own_labels(model):
+    legend = model.predict([10, 10.0000001]).plot().get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["10", "10.0000001"]
+
+
+def test_curves_are_not_taken_for_an_array(model):
+    with pytest.raises(TypeError, match="not an array"):
+        np.asarray(model.predict([0]))
+
+
 def test_a_missing_time_is_refused(model):
     with pytest.raises(ValueError, match="position 1"):
         model.predict([0]).intensity([5, np.nan])

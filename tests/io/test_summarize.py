@@ -49,10 +49,21 @@ def test_the_summary_is_that_of_the_rows_in_memory(log, options, partitions):
 
 
 @pytest.mark.parametrize("kind", ["ordered", "integer"])
-def test_keys_keep_their_own_order(log, kind):
+def test_keys_are_sorted_by_value(log, kind, tmp_path):
     sites = pd.Categorical(log["site"], ["south", "north", "closed"])
     log["site"] = sites if kind == "ordered" else 5 * sites.codes.astype(int) ** 2
-    assert_summarises(summarize(dd.from_pandas(log, npartitions=3), "time", by="site"), log, "site")
+    log.set_index("time").to_parquet(tmp_path / "log.parquet")
+    for source in (dd.from_pandas(log, npartitions=3), tmp_path / "log.parquet"):
+        assert_summarises(summarize(source, "time", by="site"), log, "site")
+
+
+def test_files_in_different_zones_need_tz(log, tmp_path):
+    log[:100].to_parquet(tmp_path / "0.parquet")
+    local = log["time"].dt.tz_convert("Asia/Tokyo")
+    log.assign(time=local)[100:].to_parquet(tmp_path / "1.parquet")
+    with pytest.raises(ValueError, match="Asia/Tokyo in partition 1, but UTC"):
+        summarize(tmp_path, "time")
+    assert_summarises(summarize(tmp_path, "time", tz="UTC"), log)
 
 
 def test_partitioned_parquet(log, tmp_path):

@@ -78,6 +78,12 @@ def test_a_users_weights_must_sum_to_one():
         mr.FrechetRegression(mr.Euclidean(), Careless()).fit([0, 1], [0, 1]).predict([0])
 
 
+def test_a_forgotten_column_of_labels_draws_a_warning():
+    X = pd.DataFrame({"date": pd.date_range("2024", periods=30).astype(str), "x": range(30)})
+    with pytest.warns(UserWarning, match="'date' of `X` has 30 categories in 30 rows"):
+        mr.FrechetRegression(mr.Euclidean()).fit(X, np.arange(30))
+
+
 def test_bad_calls():
     model = mr.FrechetRegression(mr.Euclidean())
     with pytest.raises(NotFittedError):
