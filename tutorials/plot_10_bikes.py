@@ -33,7 +33,7 @@ model = mr.CoxProcessRegression(mr.LocalWeighting(bandwidth=1.5)).fit(X, events)
 
 # %%
 # The paper draws curves from −2 to 24 °C, and compares 18 °C with 2 °C. At the extremes a
-# curve rests on a handful of days, so we keep all four within the usual temperatures.
+# curve rests on a handful of days, so we clip these to the usual temperatures.
 
 usual = X["temperature"].quantile([0.1, 0.9]).round()
 lowest, cold, warm, highest = np.clip([-2, 2, 18, 24], *usual)
@@ -69,7 +69,9 @@ right.axhline(pair.factor[1] / pair.factor[0], color="gray", ls=":", label="Whol
 right.set(xlabel="Time (hours)", xlim=(6, 22), xticks=range(6, 23, 2))
 right.set_ylabel(f"Intensity at {warm:.0f} °C / intensity at {cold:.0f} °C")
 right.legend(frameon=False)
+plt.show()
 
 # %%
 # In Chicago the paper found the ratio highest around noon: commuters ride in the cold, and
-# lunchtime riders do not. :doc:`/applications` sets our findings beside the paper's.
+# lunchtime riders do not. The mild Bay Area shows no such peak.
+# :doc:`/applications` sets our findings beside the paper's.

@@ -41,19 +41,20 @@ chosen = mr.select_mainshocks(
 mainshocks = quakes.iloc[chosen]
 
 magnitude = pd.cut(quakes["mag"], classes, right=False)
-pd.DataFrame(
+table = pd.DataFrame(
     {
         "quakes": magnitude.value_counts(sort=False),
         "mainshocks": magnitude.iloc[chosen].value_counts(sort=False),
     }
 )
+print(table)
 
 # %%
 # :meth:`~metricreg.EventSample.after` then collects what follows each mainshock, in days since
 # it struck. That includes quakes elsewhere in Chile, which would have come anyway.
 
 events = mr.EventSample.after(mainshocks["time"], quakes["time"], 60, "days", end=end)
-events
+print(events)
 
 # %%
 # Fit
@@ -81,3 +82,4 @@ pair[1].plot(ax, color="black", label="Magnitude 8.0")
 pair[0].plot(ax, color="black", ls="--", label="Magnitude 6.3")
 ax.legend(frameon=False)
 ax.set_xlabel("Time since the mainshock (days)")
+plt.show()

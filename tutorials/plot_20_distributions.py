@@ -22,7 +22,7 @@ day = X.index.day_of_year.to_numpy()
 
 space = mr.Wasserstein(support=(4, 28), n_quantiles=99)
 y = space.from_samples(events)
-y.shape
+print(y.shape)
 
 # %%
 # Fit and predict
@@ -88,3 +88,4 @@ ax.plot(t, line.density(middle, t), label="Wasserstein mean")
 ax.plot(t, ends.mean(axis=0), "--", label="Average density")
 ax.set(xlabel="Value", ylabel="Density")
 ax.legend()
+plt.show()

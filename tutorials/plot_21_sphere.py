@@ -89,6 +89,8 @@ fig, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 ax.plot(rain, 100 * model.predict(rain) ** 2, label=parts)
 ax.set(xlabel="Rain (mm)", ylabel="Share of late departures (%)", ylim=(0, 70))
 ax.legend(ncols=3)
+plt.show()
 
 # %%
-# The predicted shares sum to 1 at every amount of rain.
+# Rain moves a few points of share from the morning to the night, and the predicted shares
+# always sum to 1.

@@ -27,7 +27,7 @@ runs = [run for run in runs if len(set(labels[run])) == 1]
 
 X = pd.DataFrame({"sign": [labels[run.start] for run in runs]})
 y = np.array([np.cov(signals[run].T) for run in runs])
-y.shape
+print(y.shape)
 
 # %%
 # The metric decides what "average" means. The Frobenius mean is the average of the entries,
@@ -83,6 +83,7 @@ for ax, week, network in zip(axes, shown, model.predict(shown), strict=True):
     ax.set(title=f"Week {week}", aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     ax.set_axis_off()
 fig.supxlabel("Line width: predicted messages a week. Colour: team.", size="medium")
+plt.show()
 
 # %%
 # By week 70 a straight line would give the edges between the teams negative weights. The

@@ -46,7 +46,7 @@ values = {
 scales = {name: 1 / factors[name].frechet_variance(values[name]) for name in factors}
 space = mr.ProductSpace(factors, scales)
 y = space.point(**values)
-y.dtype
+print(y.dtype)
 
 # %%
 # The sample is a structured array with a row for each day, so scikit-learn can split it.
@@ -86,6 +86,7 @@ right.plot(degrees, median, label="Median")
 right.plot(degrees, peak, label="Busiest hour")
 right.set(xlabel="Mean temperature (°C)", ylabel="Time of day (hours)", ylim=(10, 22))
 right.legend(ncols=3, loc="lower right")
+plt.show()
 
 # %%
 # Products nest
@@ -95,4 +96,4 @@ right.legend(ncols=3, loc="lower right")
 timing = mr.ProductSpace({"times": factors["times"], "peak": factors["peak"]})
 nested = mr.ProductSpace({"count": factors["count"], "timing": timing})
 days = nested.point(count=y["count"], timing=y[["times", "peak"]])
-nested.frechet_mean(days)["timing"]["times"][[4, 9, 14]].round(1)
+print(nested.frechet_mean(days)["timing"]["times"][[4, 9, 14]].round(1))

@@ -44,7 +44,7 @@ year = rng.uniform(1550, 1950, 120)
 spelling = forms[np.digitize(year + rng.normal(0, 30, 120), [1670, 1800])]
 
 model = mr.FrechetRegression(Words(), mr.LocalWeighting(60)).fit(year, spelling)
-model.predict([1600, 1730, 1900])
+print(model.predict([1600, 1730, 1900]))
 
 # %%
 # :func:`~metricreg.testing.check_space` tries the contract on your points. It is silent if
@@ -124,6 +124,7 @@ ax.plot(*fitted.T, color="black", label="Global fit")
 ax.set(aspect="equal", xlabel="First coordinate", ylabel="Second coordinate")
 ax.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
 ax.legend(loc="lower center")
+plt.show()
 
 # %%
 # A weighting of your own
