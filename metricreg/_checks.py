@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,11 @@ def check_count(name: str, value: object, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"`{name}` must be an integer of at least {minimum}, got {value!r}.")
     return int(value)
+
+
+def is_positive(value: object) -> bool:
+    """Tell whether an argument is a finite number above 0."""
+    return isinstance(value, Real) and 0 < float(value) < np.inf
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -113,9 +113,7 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> mr.CoxProcessRegression().fit([0, 1], events).mean_count_
         3.0
         """
-        check_pair(X, events)
-        if not events.counts.any():
-            raise ValueError("there are no events at all: every replicate is empty.")
+        check_training_pair(X, events)
         check_choice("debias", self.debias, ("auto", True, False))
         debias = is_sparse(events.counts) if self.debias == "auto" else bool(self.debias)
         return self._fit(X, events, debias)
@@ -238,7 +236,7 @@ class CoxProcessRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _test_table(self, X: Predictors, events: Replicates) -> Any:
         """Check new replicates together with their predictors."""
         table = self._table(X)
-        check_pair(table, events)
+        _check_pair(table, events)
         if events.window != self.space_.window:
             raise ValueError(
                 f"the events have the window {format_interval(events.window)}, but the model was "
@@ -265,7 +263,14 @@ def _shape_rows(counts: Array, debias: bool) -> Array | slice:
     return np.flatnonzero(counts) if debias and not counts.all() else slice(None)
 
 
-def check_pair(X: Predictors, events: object) -> None:
+def check_training_pair(X: Predictors, events: Replicates) -> None:
+    """Refuse predictors and events that no model can be fitted to."""
+    _check_pair(X, events)
+    if not events.counts.any():
+        raise ValueError("there are no events at all: every replicate is empty.")
+
+
+def _check_pair(X: Predictors, events: object) -> None:
     """Refuse predictors and events that do not belong together."""
     if not isinstance(events, Replicates):
         raise TypeError(

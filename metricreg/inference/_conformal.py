@@ -231,7 +231,7 @@ def conformal(
     cox = isinstance(model, CoxProcessRegression)
     for _ in range(MAX_REDRAWS):
         aside, rows = np.split(rng.permutation(n), [round(calibration_share * n)])
-        if cox and responses.counts.any() and not responses.counts[rows].any():
+        if cox and not responses.counts[rows].any():
             continue
         training, calibration = take_rows(table, rows), take_rows(table, aside)
         fitted = clone(model).fit(training, responses[rows])

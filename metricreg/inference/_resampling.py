@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from metricreg._checks import check_count
 from metricreg._progress import counter
 from metricreg._typing import Array, Predictors
-from metricreg.cox.estimator import CoxProcessRegression, check_pair
+from metricreg.cox.estimator import CoxProcessRegression, check_training_pair
 from metricreg.cox.summary import EventSummary
 from metricreg.regression.engine import FrechetRegression, as_space, check_lengths
 from metricreg.weighting._predictors import as_table
@@ -27,7 +27,7 @@ _TASKS = 40  # enough to balance workers and to show progress; each carries a co
 def checked_data(model: Model, X: Predictors, y: Any) -> tuple[Any, Any]:
     """Give a table and responses that can be indexed by row; events are summarised once."""
     if isinstance(model, CoxProcessRegression):
-        check_pair(X, y)
+        check_training_pair(X, y)
         return as_table(X), EventSummary.from_events(y, model.n_quantiles)
     if not isinstance(model, FrechetRegression):
         raise TypeError(

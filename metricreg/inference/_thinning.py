@@ -18,8 +18,6 @@ def equalize_counts(events: EventSummary, rng: np.random.Generator) -> tuple[Arr
     one that nine in ten reach, so that most replicates can be compared with each other.
     """
     rows = np.flatnonzero(events.counts)
-    if not len(rows):
-        raise ValueError("there are no events at all: every replicate is empty.")
     counts, quantiles = events.counts[rows], events.quantiles[rows]
     common = max(_LEAST_COMMON_COUNT, int(np.quantile(counts, 0.1, method="lower")))
     n_quantiles = quantiles.shape[1]

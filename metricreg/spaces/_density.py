@@ -12,11 +12,10 @@ the kernel's width. The choice of s makes the estimator:
   stretches where a wider kernel changes nothing but noise get that wider kernel.
 """
 
-from numbers import Real
-
 import numpy as np
 from scipy import fft
 
+from metricreg._checks import is_positive
 from metricreg._typing import Array
 from metricreg._weights import row_chunks
 
@@ -30,11 +29,11 @@ _OUTERMOST = 0.03  # share of the levels
 _FLOOR = 0.1  # share of dt + dF in ds, which gives gaps and atoms a length
 
 
-def check_bandwidth(name: str, bandwidth: object) -> float | None:
+def check_bandwidth(name: str, bandwidth: float | str) -> float | None:
     """Validate a density bandwidth; give None for ``"auto"``."""
     if isinstance(bandwidth, str) and bandwidth == "auto":
         return None
-    if not isinstance(bandwidth, Real) or not 0 < float(bandwidth) < np.inf:
+    if not is_positive(bandwidth):
         raise ValueError(f'`{name}` must be "auto" or a positive number, got {bandwidth!r}.')
     return float(bandwidth)
 

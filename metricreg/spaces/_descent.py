@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from metricreg._checks import check_count, warn
+from metricreg._checks import check_count, is_positive, warn
 from metricreg._threads import for_slices
 from metricreg._typing import Array
 from metricreg._weights import WeightMatrix, row_chunks
-from metricreg.spaces.base import MetricSpace, is_positive
+from metricreg.spaces.base import MetricSpace
 
 _RUN = 2**18  # entries in the arrays of one run of rows
 

@@ -4,7 +4,6 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import chain
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -426,11 +425,6 @@ def any_in_row(mask: Array) -> Array:
     """Reduce a mask over all axes but the first."""
     rows: Array = np.any(mask, axis=tuple(range(1, mask.ndim)))
     return rows
-
-
-def is_positive(value: object) -> bool:
-    """Tell whether an argument is a finite number above 0."""
-    return isinstance(value, Real) and 0 < float(value) < np.inf
 
 
 def _missing(points: Array) -> Array:

@@ -6,12 +6,12 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metricreg._checks import check_choice, check_count
+from metricreg._checks import check_choice, check_count, is_positive
 from metricreg._typing import Array, PointsLike, RandomState
 from metricreg._weights import WeightMatrix
 from metricreg.spaces import _spd_metrics as metrics
 from metricreg.spaces._matrices import covariance_defects, random_covariances
-from metricreg.spaces.base import Defect, MetricSpace, is_positive
+from metricreg.spaces.base import Defect, MetricSpace
 
 _Metric: TypeAlias = Literal[
     "frobenius",
